@@ -1,0 +1,37 @@
+PYTHON ?= python3
+VENV ?= .venv
+INSTALL = $(VENV)/bin/python -m pip install --quiet --constraint requirements.txt
+
+.PHONY: demo install test lint benchmark
+
+demo: install
+	$(VENV)/bin/occulta demo $(DEMO_OPTIONS)
+
+install: $(VENV)/installed
+
+test: lint
+	$(VENV)/bin/pytest --numprocesses=2 --dist=loadfile
+
+lint: $(VENV)/installed-for-tests
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/mypy
+	$(VENV)/bin/lint-imports
+
+benchmark: $(VENV)/installed-for-tests
+	$(VENV)/bin/python -m tests.benchmarks.run
+	$(VENV)/bin/python -m tests.benchmarks.full_day
+	$(VENV)/bin/python -m tests.benchmarks.large_diff
+
+$(VENV)/bin/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Occulta needs Python 3.11 or newer; try make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: pyproject.toml requirements.txt | $(VENV)/bin/pip
+	@echo "Installing into $(VENV); the first time takes a minute or two."
+	$(INSTALL) --editable .
+	@touch $@
+
+$(VENV)/installed-for-tests: pyproject.toml requirements.txt | $(VENV)/bin/pip
+	$(INSTALL) --editable '.[test]'
+	@touch $@ $(VENV)/installed
