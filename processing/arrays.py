@@ -1,0 +1,39 @@
+"""Small array helpers shared by readers and the retrieval."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def interpolate(target: Array, coordinate: Array, values: Array, widest_gap: float = np.inf) -> Array:
+    """Linear interpolation that gives NaN outside the data and inside gaps wider than `widest_gap`."""
+    known = np.isfinite(values)
+    coordinate, values = coordinate[known], values[known]
+    if coordinate.size < 2:
+        return np.full(np.shape(target), np.nan)
+    result = np.interp(target, coordinate, values, left=np.nan, right=np.nan)
+    upper = np.clip(np.searchsorted(coordinate, target), 1, coordinate.size - 1)
+    below, above = coordinate[upper - 1], coordinate[upper]
+    result[(above - below > widest_gap) & (target != below) & (target != above)] = np.nan
+    return result
+
+
+def wrap_longitude(longitude: Any) -> Any:
+    """Degrees into -180..180, leaving values that are already there untouched to the last bit."""
+    return longitude - 360.0 * np.floor((longitude + 180.0) / 360.0)
+
+
+def unwrap_longitude(longitude: Array) -> Array:
+    """A track without the jump at the date line, so that it can be interpolated."""
+    known = np.isfinite(longitude)
+    result = np.array(longitude, dtype=float)
+    result[known] = np.unwrap(result[known], period=360.0)
+    return result
+
+
+def robust_spread(values: Array) -> float:
+    """The standard deviation as estimated by the median absolute deviation."""
+    return 1.4826 * float(np.median(np.abs(values - np.median(values))))

@@ -1,0 +1,8 @@
+"""What Occulta refuses to read. Each limit is far above any real file."""
+
+LARGEST_FILE = 512 * 1024**2
+# Model fields may be larger, and are then kept on disk while they are read.
+LARGEST_FIELD_FILE = 32 * 1024**3
+LARGEST_GRID = 30_000_000
+DEEPEST_NESTING = 4
+LONGEST_ARRAY = 8_000_000

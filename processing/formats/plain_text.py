@@ -1,0 +1,20 @@
+"""Text as editors and spreadsheets on any system save it."""
+
+import codecs
+
+
+def decoded(content: bytes) -> str:
+    """With \\n for every line end. What is not UTF-8 or marked as UTF-16 is taken as Windows-1252."""
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        text = content.decode("utf-16", errors="replace")
+    else:
+        try:
+            text = content.decode("utf-8-sig")
+        except UnicodeDecodeError:
+            text = content.decode("cp1252", errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def first_lines(content: bytes) -> list[str]:
+    """The opening lines that are not blank, for recognising a format."""
+    return [line for line in decoded(content[:4096]).replace("\ufeff", "").split("\n") if line.strip()]

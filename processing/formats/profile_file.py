@@ -1,0 +1,152 @@
+"""Occulta's own profile file: CF netCDF-4, ascending, without groups. docs/files.md describes it."""
+
+import json
+import re
+from collections.abc import Mapping
+from dataclasses import asdict
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+
+from processing.errors import InputError
+from processing.formats.interface import Format, Source
+from processing.formats.netcdf import NetcdfFile, is_netcdf, new_netcdf, scratch_path
+from processing.geodesy.time_scales import iso_time
+from processing.quality.checks import Check, failed_names, verdict
+from processing.quantities import ALTITUDE_ATTRIBUTES, QUANTITIES, Axis
+from processing.records import Column, Event, Origin, Profile, Record, ascending_column
+from processing.software import VERSION
+
+LAYOUT = 1
+TIME_ATTRIBUTES = {
+    "standard_name": "time",
+    "long_name": "start of the occultation, UTC",
+    "units": "milliseconds since 1970-01-01 00:00:00",
+    "calendar": "standard",
+}
+SIMULATED_COMMENT = "Simulated; not a measurement."
+
+_SCALARS = {
+    "radius_of_curvature": ("radius of curvature of the ellipsoid along the ray", "m"),
+    "geoid_undulation": ("height of the EGM96 geoid above the WGS 84 ellipsoid", "m"),
+    "snr": ("mean L1 signal-to-noise ratio above the atmosphere, V/V", "1"),
+    "receiver_altitude": ("altitude of a receiver inside the atmosphere", "m"),
+}
+_POSITION = {"latitude": "degrees_north", "longitude": "degrees_east"}
+_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
+
+
+def _write_column(dataset: Any, dimension: str, attributes: Mapping[str, str], column: Column) -> None:
+    dataset.createDimension(dimension, column.coordinate.size)
+    coordinate = dataset.createVariable(dimension, "f8", (dimension,))
+    coordinate.setncatts(attributes)
+    coordinate[:] = column.coordinate
+    for name, quantity in QUANTITIES.items():
+        if name in column:
+            variable = dataset.createVariable(name, "f4", (dimension,), fill_value=np.nan)
+            variable.setncatts(quantity.attributes)
+            variable[:] = column[name]
+
+
+def _write_scalar(dataset: Any, name: str, value: float | None, attributes: Mapping[str, str]) -> None:
+    if value is not None:
+        variable = dataset.createVariable(name, "i8" if name == "time" else "f8")
+        variable.setncatts(attributes)
+        variable[...] = value
+
+
+def _global_attributes(profile: Profile) -> dict[str, Any]:
+    event = profile.event
+    return {
+        "Conventions": "CF-1.10",
+        "title": f"{'Simulated ' if event.simulated else ''}GNSS radio occultation {profile.kind}",
+        **({"comment": SIMULATED_COMMENT} if event.simulated else {}),
+        "occulta_profile_layout": np.int32(LAYOUT),
+        "history": f"Written by Occulta {VERSION}",
+        "occultation_id": event.identifier,
+        "kind": profile.kind,
+        "mission": event.mission,
+        "receiver": event.receiver,
+        "transmitter": event.transmitter,
+        "direction": event.direction or "unknown",
+        "time_coverage_start": iso_time(event.time),
+        "institution": profile.origin.centre,
+        "release": profile.origin.release,
+        "quality": verdict(profile.checks),
+        "failed_checks": " ".join(failed_names(profile.checks)),
+        "quality_checks": json.dumps([asdict(check) for check in profile.checks]),
+    }
+
+
+def profile_bytes(profile: Profile, provenance: Mapping[str, str]) -> bytes:
+    """The file's content. It holds no clock time, so the same profile gives the same bytes."""
+    with scratch_path() as path:
+        with new_netcdf(path) as dataset:
+            dataset.setncatts({**_global_attributes(profile), **provenance})
+            if profile.by_altitude is not None:
+                _write_column(dataset, "altitude", ALTITUDE_ATTRIBUTES, profile.by_altitude)
+            if profile.by_impact is not None:
+                attributes = {"long_name": "impact parameter, from the centre of curvature", "units": "m"}
+                _write_column(dataset, "impact_parameter", attributes, profile.by_impact)
+            _write_scalar(dataset, "time", round(profile.event.time.timestamp() * 1000), TIME_ATTRIBUTES)
+            for name, units in _POSITION.items():
+                attributes = {"long_name": f"{name} of the occultation point", "units": units}
+                _write_scalar(dataset, f"reference_{name}", getattr(profile.event, name), attributes)
+            for name, (long_name, units) in _SCALARS.items():
+                _write_scalar(dataset, name, getattr(profile, name), {"long_name": long_name, "units": units})
+        return path.read_bytes()
+
+
+def _read_column(file: NetcdfFile, dimension: str, axis: Axis) -> Column | None:
+    values = {name: file.optional(name) for name, quantity in QUANTITIES.items() if quantity.axis == axis}
+    return ascending_column(file.optional(dimension), **values)
+
+
+def _matching(file: NetcdfFile, attribute: str, pattern: str | re.Pattern[str] = _NAME) -> Any:
+    value = file.text(attribute)
+    if not re.fullmatch(pattern, value):
+        raise InputError(f"the attribute {attribute} is missing or wrong: {value[:40]!r}")
+    return value
+
+
+def _read_checks(file: NetcdfFile) -> tuple[Check, ...]:
+    from pydantic import TypeAdapter
+
+    return TypeAdapter(tuple[Check, ...]).validate_json(file.text("quality_checks", longest=100_000))
+
+
+def _read(source: Source) -> list[Record]:
+    file = source.netcdf
+    if (file.number("occulta_profile_layout") or 0) > LAYOUT:
+        raise InputError("it was written by a newer Occulta; upgrade to read it")
+    direction = _matching(file, "direction", "setting|rising|unknown")
+    minute = _matching(file, "occultation_id", r".*-\d{12}(-\d+)?").split("-")[2]
+    event = Event(
+        mission=_matching(file, "mission", "[A-Za-z0-9]{1,32}"),
+        receiver=_matching(file, "receiver", "[A-Za-z0-9]{1,32}"),
+        transmitter=_matching(file, "transmitter", r"[GRECJ]\d{2,3}"),
+        direction=None if direction == "unknown" else direction,
+        time=datetime.fromisoformat(_matching(file, "time_coverage_start", r".*Z")),
+        latitude=file.number("reference_latitude"),
+        longitude=file.number("reference_longitude"),
+        simulated=file.text("comment") == SIMULATED_COMMENT,
+        named_time=datetime.strptime(minute, "%Y%m%d%H%M").replace(tzinfo=UTC),
+    )
+    profile = Profile(
+        event=event,
+        origin=Origin(_matching(file, "institution"), _matching(file, "release")),
+        kind=_matching(file, "kind", "profile|moist-profile|electron-density"),
+        by_altitude=_read_column(file, "altitude", "altitude"),
+        by_impact=_read_column(file, "impact_parameter", "impact"),
+        checks=_read_checks(file),
+        **{name: file.number(name) for name in _SCALARS},
+    )
+    return [profile]
+
+
+def _recognises(source: Source) -> bool:
+    return is_netcdf(source.content) and source.netcdf.number("occulta_profile_layout") is not None
+
+
+FORMAT = Format("Occulta profile", _recognises, _read, rank=2)

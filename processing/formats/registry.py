@@ -1,0 +1,154 @@
+"""Recognise a file by its content and read it. A new format needs its module and a line in `FORMATS`."""
+
+import os
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from processing.errors import InputError
+from processing.formats import (
+    bufr,
+    cdaac_columns,
+    cdaac_phase,
+    cdaac_profiles,
+    cds_netcdf,
+    fsl,
+    grib,
+    gruan,
+    igra,
+    profile_file,
+    ropp,
+    wyoming,
+)
+from processing.formats.containers import Refusal, members
+from processing.formats.interface import Damage, Format, Found, Skipped, Source
+from processing.formats.netcdf import LIBRARY_LOCK, is_netcdf
+from processing.formats.plausibility import ensure_plausible
+from processing.records import Record
+from processing.references import Reference
+from processing.text import printable
+
+FORMATS = (
+    profile_file.FORMAT,
+    ropp.FORMAT,
+    cdaac_phase.FORMAT,
+    cdaac_profiles.ATMOSPHERE,
+    cdaac_profiles.MOIST,
+    cdaac_profiles.IONOSPHERE,
+    cdaac_columns.FORMAT,
+    gruan.FORMAT,
+    cds_netcdf.FORMAT,
+    grib.FORMAT,
+    bufr.FORMAT,
+    igra.FORMAT,
+    fsl.FORMAT,
+    wyoming.FORMAT,
+)
+
+
+@dataclass(frozen=True)
+class Piece:
+    """A stretch of a file that can be read alone: what it holds, and what of it could not be read."""
+
+    format: str
+    rank: int
+    offset: int
+    length: int
+    records: tuple[Record, ...] = ()
+    references: tuple[Reference, ...] = ()
+    skipped: tuple[Skipped, ...] = ()
+    refusal: str | None = None
+
+
+def skipped_soundings(pieces: Sequence[Piece]) -> str:
+    """Like "3 soundings with no temperature"; empty if there are none."""
+    counts: Counter[str] = Counter()
+    for lack, number in (skipped for piece in pieces for skipped in piece.skipped):
+        counts[lack] += number
+    return ", ".join(f"{n:,} sounding{'s' * (n != 1)} with {lack}" for lack, n in counts.most_common())
+
+
+def _recognise(source: Source) -> Format:
+    for candidate in FORMATS:
+        if candidate.recognises(source):
+            return candidate
+    if isinstance(source.content, bytes) and not source.content.strip(b"\0"):
+        raise InputError("the file is empty" + (", or an archive of no files" if source.content else ""))
+    what = "a netCDF file, but not of" if is_netcdf(source.content) else "not in"
+    raise InputError(f"{what} a known format of occultations, soundings or ECMWF fields")
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, InputError):
+        return printable(str(error))
+    return printable(f"the content is damaged or not laid out as expected ({type(error).__name__}: {error})")
+
+
+def _pieces(source: Source) -> Iterator[Piece]:
+    found = _recognise(source)
+    for offset, length in found.split(source.content):
+        whole = length == len(source.content)
+        part = source if whole else Source(source.content[offset : offset + length], source.name)
+        found_here: Sequence[Found]
+        try:
+            found_here = [
+                ensure_plausible(each) if isinstance(each, Record) else each for each in found.read(part)
+            ]
+        except Exception as error:
+            found_here = [Damage(("" if whole else f"at byte {offset:,}: ") + _cause(error))]
+        if found_here:
+            yield Piece(
+                found.name,
+                found.rank,
+                offset,
+                length,
+                tuple(each for each in found_here if isinstance(each, Record)),
+                tuple(each for each in found_here if isinstance(each, Reference)),
+                tuple(each for each in found_here if isinstance(each, Skipped)),
+                "; ".join(each.cause for each in found_here if isinstance(each, Damage)) or None,
+            )
+
+
+def read_pieces(content: bytes | Path, name: str) -> list[Piece]:
+    """All that a plain file holds. One bad piece does not hide the others."""
+    source = Source(content, name)
+    with LIBRARY_LOCK:
+        try:
+            pieces = list(_pieces(source))
+        except Exception as error:
+            # The C libraries raise almost anything on damaged bytes.
+            raise InputError(_cause(error)) from error
+        finally:
+            source.close()
+    if not any(piece.records or piece.references or piece.refusal for piece in pieces):
+        raise InputError(
+            f"it holds only {skipped_soundings(pieces)}" if pieces else "it holds no occultation or sounding"
+        )
+    return pieces
+
+
+def occultations_in(pieces: Sequence[Piece]) -> list[Record]:
+    """An error if any part is bad, or if there are only reference data."""
+    if refusals := [piece.refusal for piece in pieces if piece.refusal]:
+        raise InputError(refusals[0])
+    if not any(piece.records for piece in pieces):
+        raise InputError(f"it holds reference data ({pieces[0].format}), and no occultation")
+    return [record for piece in pieces for record in piece.records]
+
+
+def read_records(content: bytes | Path, name: str) -> list[Record]:
+    return occultations_in(read_pieces(content, name))
+
+
+def read_file(path: str | os.PathLike[str]) -> list[Record]:
+    """Every record in a file of any known format, packed or not. Raises `InputError` with file and cause."""
+    records: list[Record] = []
+    for member in members(Path(path)):
+        if isinstance(member, Refusal):
+            raise InputError(f"{member.location}: {member.cause}")
+        try:
+            records += read_records(member.content, member.name)
+        except InputError as error:
+            raise InputError(f"{member.location}: {error}") from error
+    return records

@@ -1,0 +1,191 @@
+"""The ROM SAF's netCDF layout ("ROPP I/O"): excess phase and profile, for one occultation or several."""
+
+import re
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+
+from processing.arrays import Array, interpolate, wrap_longitude
+from processing.errors import InputError
+from processing.formats.interface import Format, Source
+from processing.formats.netcdf import NetcdfFile
+from processing.formats.phase_summary import carrier_frequencies, summarised
+from processing.formats.tangent_track import with_track_by_altitude
+from processing.geodesy.frames import working_from_earth_fixed, working_from_true_of_date
+from processing.geodesy.time_scales import gps_from_utc
+from processing.quality.checks import Check, centre_flag
+from processing.records import Event, ExcessPhase, Origin, Profile, Record, ascending_column
+from processing.satellites import receiver_from_code, transmitter_name
+
+# Bits of the product confidence word, counted from the bottom.
+_NON_NOMINAL, _RISING, _PHASE_NON_NOMINAL, _BACKGROUND, _UNSET = 1, 4, 8, 1 << 14, 1 << 15
+_DRY_COEFFICIENT = 0.776
+
+
+class _Occultation:
+    """One record of the file."""
+
+    def __init__(self, file: NetcdfFile, index: int, cache: dict[str, Array | None]) -> None:
+        self.file, self.index, self.cache = file, index, cache
+
+    def array(self, name: str) -> Array | None:
+        if name not in self.cache:
+            self.cache[name] = self.file.optional(name)
+        values = self.cache[name]
+        return None if values is None or not np.isfinite(values[self.index]).any() else values[self.index]
+
+    def required(self, name: str) -> Array:
+        values = self.array(name)
+        if values is None:
+            raise InputError(f"the variable {name} is missing or has no values")
+        return values
+
+    def number(self, name: str) -> float | None:
+        values = self.array(name)
+        return None if values is None else float(np.ravel(values)[np.isfinite(np.ravel(values))][0])
+
+    @property
+    def flags(self) -> int | None:
+        word = self.number("pcd")
+        return None if word is None or word < 0 or int(word) & _UNSET else int(word)
+
+    def verdict(self, bit: int) -> tuple[Check, ...]:
+        flagged = None if self.flags is None else bool(self.flags & bit)
+        return (centre_flag(flagged, f"marked non-nominal (pcd {self.flags})"),)
+
+
+def _event(occultation: _Occultation) -> Event:
+    file, index = occultation.file, occultation.index
+    # `start_time` counts leap seconds in some files and not in others; the calendar fields are UTC.
+    year, month, day, hour, minute, second = (
+        int(occultation.required(name)) for name in ("year", "month", "day", "hour", "minute", "second")
+    )
+    time = datetime(year, month, day, hour, minute, tzinfo=UTC)
+    time += timedelta(seconds=second, milliseconds=occultation.number("msec") or 0)
+    receiver = receiver_from_code(file.strings("leo_id")[index])
+    code = file.strings("gns_id")[index]
+    if not re.fullmatch(r"[A-Za-z]\d{1,3}", code):
+        raise InputError(f"gns_id is {code!r}, not a letter and a number")
+    flags = occultation.flags
+    return Event(
+        mission=receiver.mission,
+        receiver=receiver.name,
+        transmitter=transmitter_name(code[0], int(code[1:])),
+        direction=None if flags is None else "rising" if flags & _RISING else "setting",
+        time=time,
+        latitude=occultation.number("lat"),
+        longitude=occultation.number("lon"),
+    )
+
+
+def _origin(file: NetcdfFile) -> Origin:
+    centre = re.search(r"[a-z0-9]+", file.text("processing_centre", "institution").lower())
+    release = re.findall(r"[a-z0-9]+", file.text("processing_software", "software_version").lower())
+    return Origin(centre.group() if centre else "ropp", ".".join(release) or "unknown")
+
+
+def _positions(occultation: _Occultation, name: str, time: Array, epoch: float) -> Array:
+    positions = occultation.required(name).T
+    frame = occultation.file.variable_text(name, "reference_frame").upper()
+    if frame in ("ECF", "ECEF"):
+        return working_from_earth_fixed(positions, time)
+    if frame == "ECI":
+        return working_from_true_of_date(positions, epoch)
+    raise InputError(f"the reference_frame of {name} is {frame!r}, not ECF or ECI")
+
+
+def _phase(occultation: _Occultation, event: Event) -> ExcessPhase:
+    time, epoch = occultation.required("dtime"), gps_from_utc(event.time)
+    first, second = carrier_frequencies(
+        event.transmitter, occultation.number("L1_freq"), occultation.number("L2_freq")
+    )
+
+    def series(*names: str) -> Array:
+        arrays = (occultation.array(name) for name in names)
+        return next((array for array in arrays if array is not None), np.full(time.shape, np.nan))
+
+    phase = ExcessPhase(
+        event=event,
+        origin=_origin(occultation.file),
+        epoch=epoch,
+        time=time,
+        phase_l1=occultation.required("phase_L1"),
+        phase_l2=series("phase_L2"),
+        snr_l1=series("snr_L1ca", "snr_L1p"),
+        snr_l2=series("snr_L2p"),
+        frequency_l1=first,
+        frequency_l2=second,
+        receiver_position=_positions(occultation, "r_leo", time, epoch),
+        transmitter_position=_positions(occultation, "r_gns", time, epoch),
+        checks=occultation.verdict(_PHASE_NON_NOMINAL),
+    )
+    return summarised(phase)
+
+
+def _on_common_impact(occultation: _Occultation, suffix: str) -> Array | None:
+    """Each bending angle may have impact parameters of its own."""
+    common, bending = occultation.array("impact"), occultation.array(f"bangle_{suffix}")
+    own = occultation.array(f"impact_{suffix}")
+    if common is None or own is None or np.array_equal(common, own, equal_nan=True):
+        return bending
+    column = ascending_column(own, bending=bending)
+    return None if column is None else interpolate(common, column.coordinate, column["bending"], 1000.0)
+
+
+def _profile(occultation: _Occultation, event: Event, snr: float | None) -> Profile:
+    refractivity, temperature = occultation.array("refrac"), occultation.array("dry_temp")
+    longitude = occultation.array("lon_tp")
+    pressure = None
+    if refractivity is not None and temperature is not None:
+        pressure = refractivity * temperature / _DRY_COEFFICIENT
+    profile = Profile(
+        event=event,
+        origin=_origin(occultation.file),
+        kind="profile",
+        by_altitude=ascending_column(
+            occultation.array("alt_refrac"),
+            refractivity=refractivity,
+            refractivity_uncertainty=occultation.array("refrac_sigma"),
+            dry_temperature=temperature,
+            dry_pressure=pressure,
+        ),
+        by_impact=ascending_column(
+            occultation.array("impact"),
+            bending_angle=occultation.array("bangle"),
+            bending_angle_uncertainty=occultation.array("bangle_sigma"),
+            bending_angle_l1=_on_common_impact(occultation, "L1"),
+            bending_angle_l2=_on_common_impact(occultation, "L2"),
+            optimised_bending_angle=_on_common_impact(occultation, "opt"),
+            impact_latitude=occultation.array("lat_tp"),
+            impact_longitude=None if longitude is None else wrap_longitude(longitude),
+        ),
+        radius_of_curvature=occultation.number("roc"),
+        geoid_undulation=occultation.number("undulation"),
+        snr=snr,
+        checks=occultation.verdict(_NON_NOMINAL),
+    )
+    return with_track_by_altitude(profile)
+
+
+def _read(source: Source) -> list[Record]:
+    records: list[Record] = []
+    cache: dict[str, Array | None] = {}
+    for index in range(len(source.netcdf.strings("leo_id"))):
+        occultation = _Occultation(source.netcdf, index, cache)
+        if (occultation.flags or 0) & _BACKGROUND:
+            raise InputError("it is marked as a model background, not an occultation")
+        event = _event(occultation)
+        phase = None if occultation.array("phase_L1") is None else _phase(occultation, event)
+        profile = _profile(occultation, event, phase.snr if phase else None)
+        if phase is not None:
+            records.append(phase)
+        if phase is None or profile.by_altitude is not None or profile.by_impact is not None:
+            records.append(profile)
+    return records
+
+
+def _recognises(source: Source) -> bool:
+    return source.has_variable("leo_id") and source.has_variable("gns_id")
+
+
+FORMAT = Format("ROPP netCDF", _recognises, _read, rank=2)

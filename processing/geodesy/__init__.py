@@ -1,0 +1,1 @@
+"""Time scales, frames, the ellipsoid, the geoid and gravity."""

@@ -1,0 +1,42 @@
+"""Rotations about the Earth's axis.
+
+The working frame is inertial and coincides with the Earth-fixed frame at an epoch. Polar motion and
+UT1 - UTC are left out: they move a tangent point by under 500 m and do not change a bending angle.
+"""
+
+import erfa
+import numpy as np
+
+from processing.arrays import Array
+from processing.geodesy.time_scales import GPS_EPOCH, utc_from_gps
+
+EARTH_ROTATION = 7.292115e-5
+SPEED_OF_LIGHT = 299_792_458.0
+_GPS_EPOCH_JULIAN_DATE = 2444244.5
+_TERRESTRIAL_MINUS_GPS = 51.184
+
+
+def rotate_about_axis(positions: Array, angle: Array | float) -> Array:
+    """Turn positions of shape (..., 3) eastwards."""
+    cosine, sine = np.cos(angle), np.sin(angle)
+    x, y, z = np.moveaxis(positions, -1, 0)
+    return np.stack((cosine * x - sine * y, sine * x + cosine * y, z), axis=-1)
+
+
+def sidereal_angle(gps_seconds: float) -> float:
+    """Greenwich apparent sidereal time in radians."""
+    universal = (utc_from_gps(gps_seconds) - GPS_EPOCH).total_seconds() / 86400
+    terrestrial = (gps_seconds + _TERRESTRIAL_MINUS_GPS) / 86400
+    return float(erfa.gst06a(_GPS_EPOCH_JULIAN_DATE, universal, _GPS_EPOCH_JULIAN_DATE, terrestrial))
+
+
+def working_from_true_of_date(positions: Array, epoch: float) -> Array:
+    return rotate_about_axis(positions, -sidereal_angle(epoch))
+
+
+def working_from_earth_fixed(positions: Array, seconds_after_epoch: Array) -> Array:
+    return rotate_about_axis(positions, EARTH_ROTATION * seconds_after_epoch)
+
+
+def earth_fixed_from_working(positions: Array, seconds_after_epoch: Array | float) -> Array:
+    return rotate_about_axis(positions, -EARTH_ROTATION * seconds_after_epoch)

@@ -1,0 +1,40 @@
+"""GPS time and UTC. GPS seconds count from 1980-01-06 without leap seconds."""
+
+from datetime import UTC, datetime, timedelta
+
+import erfa
+
+GPS_EPOCH = datetime(1980, 1, 6, tzinfo=UTC)
+_TAI_MINUS_GPS = 19
+
+# When each offset of GPS time from UTC began, newest first.
+_LEAPS = [
+    (datetime(int(year), int(month), 1, tzinfo=UTC), int(offset) - _TAI_MINUS_GPS)
+    for year, month, offset in erfa.leap_seconds.get()[::-1]
+    if offset >= _TAI_MINUS_GPS
+]
+
+
+def gps_from_utc(time: datetime) -> float:
+    offset = next((offset for start, offset in _LEAPS if time >= start), 0)
+    return (time - GPS_EPOCH).total_seconds() + offset
+
+
+def utc_from_gps(seconds: float) -> datetime:
+    """UTC to the millisecond. A leap second itself reads as the second after it."""
+    calendar = GPS_EPOCH + timedelta(milliseconds=round(seconds * 1000))
+    for start, offset in _LEAPS:
+        if calendar - timedelta(seconds=offset) >= start:
+            return calendar - timedelta(seconds=offset)
+    return calendar
+
+
+def iso_time(time: datetime) -> str:
+    """ISO 8601 in UTC, with milliseconds only where there are some."""
+    precision = "milliseconds" if time.microsecond else "seconds"
+    return time.astimezone(UTC).isoformat(timespec=precision).replace("+00:00", "Z")
+
+
+def iso_second(time: datetime | None) -> str | None:
+    """To the whole second, for the clock times that the catalogue records."""
+    return None if time is None else iso_time(time.replace(microsecond=0))

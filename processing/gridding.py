@@ -1,0 +1,47 @@
+"""Profiles on fixed grids, for statistics, plots and bulk files. Nothing is extrapolated."""
+
+import numpy as np
+
+from processing.arrays import Array, interpolate, unwrap_longitude, wrap_longitude
+from processing.records import Profile
+
+NEUTRAL_GRID = np.arange(0.0, 60_001.0, 100.0)
+IONOSPHERE_GRID = np.arange(0.0, 1_400_001.0, 2000.0)
+
+_DRY = ("refractivity", "dry_temperature", "dry_pressure", "latitude", "longitude")
+GRIDDED_QUANTITIES = {
+    "profile": (*_DRY, "bending_angle"),
+    "moist-profile": ("temperature", "pressure", "water_vapour_pressure", *_DRY),
+    "electron-density": ("electron_density", "total_electron_content", "latitude", "longitude"),
+}
+_EXPONENTIAL = {"refractivity", "dry_pressure", "pressure", "water_vapour_pressure", "bending_angle"}
+
+
+def grid_for(kind: str) -> Array:
+    return IONOSPHERE_GRID if kind == "electron-density" else NEUTRAL_GRID
+
+
+def regrid(name: str, grid: Array, coordinate: Array, values: Array, widest_gap: float) -> Array:
+    """Interpolate in the logarithm what falls exponentially, and a longitude across the date line."""
+    if name.endswith("longitude"):
+        return wrap_longitude(interpolate(grid, coordinate, unwrap_longitude(values), widest_gap))
+    linear = interpolate(grid, coordinate, values, widest_gap)
+    if name not in _EXPONENTIAL:
+        return linear
+    positive = interpolate(grid, coordinate, np.where(np.isfinite(values), values > 0, np.nan)) == 1
+    logarithm = interpolate(grid, coordinate, np.log(np.where(values > 0, values, np.nan)), widest_gap)
+    return np.where(positive, np.exp(logarithm), linear)
+
+
+def gridded(profile: Profile) -> dict[str, Array]:
+    """Bending angle is on impact height above the geoid; the rest are on altitude."""
+    grid = grid_for(profile.kind)
+    widest_gap, result = 15 * (grid[1] - grid[0]), {}
+    for name in GRIDDED_QUANTITIES[profile.kind]:
+        column = profile.by_impact if name == "bending_angle" else profile.by_altitude
+        if column is None or name not in column:
+            continue
+        coordinate = profile.impact_height if name == "bending_angle" else column.coordinate
+        if coordinate is not None:
+            result[name] = regrid(name, grid, coordinate, column[name], widest_gap)
+    return result

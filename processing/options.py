@@ -1,0 +1,17 @@
+"""The base of every table in a recipe."""
+
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+
+class Options(BaseModel):
+    """Frozen and strict. A default here is also what a stored recipe means by leaving the option out,
+    so a new option's default must keep the old behaviour; built-in recipes may then choose another.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, strict=True)
+
+
+def number(default: float, lowest: float, highest: float, description: str) -> Any:
+    return Field(default=default, ge=lowest, le=highest, description=description)

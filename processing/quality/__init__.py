@@ -1,0 +1,1 @@
+"""Quality control: each check keeps its value, its limit and its outcome."""

@@ -1,0 +1,35 @@
+"""The limit of each check. Every name here is the name of its check."""
+
+from processing.options import Options, number
+
+
+class Limits(Options):
+    frozen_orbit: float = number(0.1, 0, 1e4, "Longest time that a satellite may stand still (s).")
+    orbit_smoothness: float = number(1.0, 0, 1e9, "Largest RMS of positions about a smooth arc (m).")
+    receiver_speed: float = number(
+        0.1, 0, 10, "Largest share by which speed may differ from a circular orbit's."
+    )
+    time_order: int = number(50, 0, 10**7, "Most samples with a repeated or backward time.")
+    snr: float = number(100.0, 0, 1e5, "Lowest mean L1 signal-to-noise ratio above the atmosphere (V/V).")
+    data_gap: float = number(0.5, 0, 60, "Longest gap in L1 that is bridged (s).")
+    cycle_slips: int = number(20, 0, 10**7, "Most whole or half cycle slips that are repaired.")
+    phase_jumps: int = number(20, 0, 10**7, "Most other steps in phase that are repaired.")
+    phase_spikes: int = number(50, 0, 10**7, "Most single wild samples that are repaired.")
+    doppler_jump: float = number(0.8, 0, 1e6, "Largest sudden change of Doppler above the troposphere (m/s).")
+    l2_loss: float = number(20e3, 0, 2e5, "L2 must be usable down to this impact height (m).")
+    l1_l2_difference: float = number(1e-3, 0, 1, "Largest difference of L1 and L2 bending under 80 km (rad).")
+    phase_top: float = number(60e3, 0, 2e5, "Excess phase must begin above this impact height (m).")
+    bending_top: float = number(35e3, 0, 2e5, "A centre's bending angles must begin above this height (m).")
+    level_gap: float = number(2000.0, 0, 2e5, "Widest gap in a centre's bending angles under 40 km (m).")
+    penetration: float = number(20e3, 0, 2e5, "The profile must reach below this altitude (m).")
+    smean: float = number(1e-4, 0, 1, "Largest mean of bending minus climatology at 60-80 km (rad).")
+    stdv: float = number(1.5e-4, 0, 1, "Largest standard deviation of that difference at 60-80 km (rad).")
+    bending_departure: float = number(
+        0.25, 0, 1e3, "Largest mean share by which bending may differ from climatology at 25-40 km."
+    )
+    refractivity_departure: float = number(
+        0.5, 0, 1e3, "Largest share by which refractivity may differ from climatology at 10-60 km."
+    )
+    super_refraction: float = number(
+        -0.15, -10, 0, "Steepest refractivity gradient (N-units per m). Levels under a steeper layer are cut."
+    )

@@ -1,0 +1,53 @@
+"""The quantities that a profile can hold, with the names and units that files and plots give them."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Axis = Literal["altitude", "impact"]
+
+
+@dataclass(frozen=True)
+class Quantity:
+    axis: Axis
+    long_name: str
+    units: str
+    standard_name: str | None = None
+
+    @property
+    def attributes(self) -> dict[str, str]:
+        standard = {"standard_name": self.standard_name} if self.standard_name else {}
+        return {"long_name": self.long_name, "units": self.units, **standard}
+
+
+QUANTITIES = {
+    "latitude": Quantity("altitude", "tangent point latitude", "degrees_north", "latitude"),
+    "longitude": Quantity("altitude", "tangent point longitude", "degrees_east", "longitude"),
+    "refractivity": Quantity("altitude", "refractivity in N-units, (n - 1) x 1e6", "1"),
+    "refractivity_uncertainty": Quantity("altitude", "uncertainty of refractivity in N-units", "1"),
+    "dry_temperature": Quantity("altitude", "dry temperature", "K"),
+    "dry_pressure": Quantity("altitude", "dry pressure", "Pa"),
+    "temperature": Quantity("altitude", "temperature", "K", "air_temperature"),
+    "pressure": Quantity("altitude", "pressure", "Pa", "air_pressure"),
+    "water_vapour_pressure": Quantity(
+        "altitude", "water vapour pressure", "Pa", "water_vapor_partial_pressure_in_air"
+    ),
+    "analysed_refractivity": Quantity("altitude", "refractivity of the moist solution in N-units", "1"),
+    "electron_density": Quantity("altitude", "electron density", "m-3"),
+    "total_electron_content": Quantity("altitude", "electron content along the ray, below the orbit", "m-2"),
+    "bending_angle": Quantity("impact", "bending angle, corrected for the ionosphere", "rad"),
+    "bending_angle_uncertainty": Quantity("impact", "uncertainty of bending angle", "rad"),
+    "bending_angle_l1": Quantity("impact", "bending angle of the first frequency", "rad"),
+    "bending_angle_l2": Quantity("impact", "bending angle of the second frequency", "rad"),
+    "optimised_bending_angle": Quantity("impact", "bending angle blended with climatology", "rad"),
+    "background_bending_angle": Quantity("impact", "bending angle of the climatology", "rad"),
+    "impact_latitude": Quantity("impact", "tangent point latitude of each ray", "degrees_north"),
+    "impact_longitude": Quantity("impact", "tangent point longitude of each ray", "degrees_east"),
+}
+
+ALTITUDE_ATTRIBUTES = {
+    "long_name": "height above the EGM96 geoid",
+    "standard_name": "altitude",
+    "units": "m",
+    "positive": "up",
+    "axis": "Z",
+}

@@ -1,0 +1,111 @@
+"""The first half of the chain: ionosphere-free bending angles, from phase or from a centre's profile."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from processing.arrays import Array, unwrap_longitude, wrap_longitude
+from processing.errors import RetrievalError
+from processing.geodesy.geoid import geoid_undulation
+from processing.quality import profile_checks
+from processing.quality.checks import Check, judge
+from processing.records import ExcessPhase, Profile
+from processing.retrieval import ionosphere
+from processing.retrieval.climatology import Climatology, climatology
+from processing.retrieval.expected_signal import expected_signal
+from processing.retrieval.geometric_optics import geometric_optics
+from processing.retrieval.levels import Site, cell_means, even_levels
+from processing.retrieval.phase_preparation import clean_phase
+from processing.retrieval.recipe import Recipe
+from processing.retrieval.samples import ATMOSPHERE_TOP, ordered_samples, refuse_airborne
+
+BENDING_STEPS = {"geometric-optics": geometric_optics}
+IONOSPHERE_STEPS = {"dual-frequency": ionosphere.dual_frequency, "none": ionosphere.uncorrected}
+
+
+@dataclass(frozen=True)
+class Bending:
+    """`values` holds `bending_angle`, the tangent track and any single frequencies, on even levels."""
+
+    site: Site
+    climatology: Climatology
+    impact_parameter: Array
+    values: dict[str, Array]
+
+
+def _trimmed(site: Site, background: Climatology, impact: Array, values: dict[str, Array]) -> Bending:
+    height = impact - site.sea_level
+    kept = np.isfinite(values["bending_angle"]) & (height > 0) & (height < ATMOSPHERE_TOP)
+    if kept.sum() < 10:
+        raise RetrievalError("fewer than ten bending angles lie within the atmosphere")
+    return Bending(site, background, impact[kept], {name: array[kept] for name, array in values.items()})
+
+
+def from_phase(phase: ExcessPhase, recipe: Recipe, checks: list[Check]) -> Bending:
+    samples = ordered_samples(phase, recipe.quality, checks)
+    geometry = samples.geometry
+    place = geometry.latitude, geometry.longitude
+    site = Site(*place, geometry.radius, geoid_undulation(*place))
+    background = climatology(phase.event.time, *place, site.radius, recipe.climatology)
+    expected = expected_signal(geometry, background)
+    clean = clean_phase(phase, samples, expected, recipe, checks)
+    rays = BENDING_STEPS[recipe.bending.method](clean, geometry, expected, background, site, recipe)
+    frequencies = phase.frequency_l1, phase.frequency_l2
+    values = {
+        "bending_angle": IONOSPHERE_STEPS[recipe.ionosphere.method](rays, frequencies, site, recipe, checks),
+        "bending_angle_l1": rays.l1,
+        "bending_angle_l2": rays.l2,
+        "impact_latitude": rays.latitude,
+        "impact_longitude": rays.longitude,
+    }
+    bending = _trimmed(site, background, rays.impact_parameter, values)
+    top = float(bending.impact_parameter[-1] - site.sea_level)
+    checks.append(judge("phase_top", top, "at least", recipe.quality.phase_top, "m"))
+    return bending
+
+
+def _site(profile: Profile) -> Site:
+    latitude, longitude = profile.event.latitude, profile.event.longitude
+    if latitude is None or longitude is None or profile.radius_of_curvature is None:
+        raise RetrievalError("the profile does not state its position and radius of curvature")
+    undulation = profile.geoid_undulation
+    if undulation is None:
+        undulation = geoid_undulation(latitude, longitude)
+    if not (6.2e6 < profile.radius_of_curvature < 6.6e6 and abs(undulation) < 200):
+        raise RetrievalError("the profile's radius of curvature or geoid undulation is not the Earth's")
+    return Site(latitude, longitude, profile.radius_of_curvature, undulation)
+
+
+def from_profile(profile: Profile, recipe: Recipe, checks: list[Check]) -> Bending:
+    """From the centre's bending angles as measured, never from those it has blended with its climatology."""
+    refuse_airborne(profile.receiver_altitude)
+    rays = profile.by_impact
+    if rays is None or "bending_angle" not in rays:
+        raise RetrievalError(
+            f"this {profile.kind} has neither excess phase nor ionosphere-free bending angles"
+        )
+    site, step = _site(profile), recipe.bending.grid_step
+    height = rays.coordinate - site.sea_level
+    known = np.isfinite(rays["bending_angle"]) & (height > 0) & (height < ATMOSPHERE_TOP)
+    impact = rays.coordinate[known]
+    if impact.size < 10 or np.ptp(impact) < 10 * step:
+        raise RetrievalError("fewer than ten bending angles lie within the atmosphere")
+    checks.append(judge("bending_top", float(height[known][-1]), "at least", recipe.quality.bending_top, "m"))
+    checks.append(profile_checks.level_gap(height[known], recipe.quality))
+    background = climatology(
+        profile.event.time, site.latitude, site.longitude, site.radius, recipe.climatology
+    )
+    levels = even_levels(impact[0], impact[-1], site, step)
+
+    def track(name: str, reference: float) -> Array:
+        if name not in rays:
+            return np.full(levels.size, reference)
+        located = np.isfinite(rays[name])
+        return np.interp(levels, rays.coordinate[located], unwrap_longitude(rays[name][located]))
+
+    values = {
+        "bending_angle": cell_means(levels, step, impact, rays["bending_angle"][known], background),
+        "impact_latitude": track("impact_latitude", site.latitude),
+        "impact_longitude": wrap_longitude(track("impact_longitude", site.longitude)),
+    }
+    return _trimmed(site, background, levels, values)

@@ -1,0 +1,56 @@
+"""The whole retrieval of one record."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from processing.errors import RetrievalError
+from processing.quality.checks import RejectedError, failed_names
+from processing.records import ExcessPhase, Origin, Profile, Record
+from processing.retrieval import bending_stage
+from processing.retrieval.inversion_stage import invert
+from processing.retrieval.recipe import Recipe
+from processing.retrieval.recipe_files import load_recipe
+from processing.software import VERSION
+
+
+def retrieve(record: Record, recipe: Recipe | None = None) -> Profile:
+    """A checked profile from excess phase, or else from a profile's bending angles.
+
+    A profile that fails a check is returned all the same, with the check in `checks`. Raises
+    `RetrievalError` if none can be made, and its subclass `RejectedError` if a failed check is why.
+    """
+    recipe = recipe or load_recipe()
+    checks = [check for check in record.checks if check.name == "centre_flag"]
+    inherited = len(checks)
+    try:
+        if isinstance(record, ExcessPhase):
+            bending = bending_stage.from_phase(record, recipe, checks)
+        else:
+            bending = bending_stage.from_profile(record, recipe, checks)
+        by_altitude, by_impact = invert(bending, recipe, checks)
+    except RetrievalError as error:
+        if isinstance(error, RejectedError) or not failed_names(checks[inherited:]):
+            raise
+        raise RejectedError(checks) from error
+    site = bending.site
+    return Profile(
+        event=replace(record.event, latitude=site.latitude, longitude=site.longitude),
+        origin=Origin("occulta", VERSION),
+        kind="profile",
+        by_altitude=by_altitude,
+        by_impact=by_impact,
+        radius_of_curvature=site.radius,
+        geoid_undulation=site.undulation,
+        snr=record.snr,
+        checks=tuple(checks),
+    )
+
+
+def lowest_level(records: Iterable[Record]) -> list[Record]:
+    """One record for each event: its excess phase where there is one."""
+    chosen: dict[tuple[object, ...], Record] = {}
+    for record in records:
+        key = record.event.receiver, record.event.transmitter, record.event.time
+        if key not in chosen or isinstance(record, ExcessPhase):
+            chosen[key] = record
+    return list(chosen.values())

@@ -1,0 +1,105 @@
+"""Both satellites as seen from the centre of curvature, on an even time grid that starts at the top.
+
+A rising occultation is read backwards: `clock` is then minus the time, and every rate is by `clock`.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from processing.arrays import Array
+from processing.geodesy.ellipsoid import centre_of_curvature, geodetic
+from processing.geodesy.frames import earth_fixed_from_working
+from processing.geodesy.line_of_sight import closest_points, reference_sample, straight_line_height
+
+_ARC_DEGREE = 7
+
+
+@dataclass(frozen=True)
+class Arc:
+    position: Array
+    velocity: Array
+    residual: Array
+
+
+def smooth_arc(clock: Array, positions: Array, grid: Array) -> Arc:
+    """A polynomial through positions. Its slope, unlike a file's velocity, is in the positions' own frame."""
+    middle, half = (clock[0] + clock[-1]) / 2, (clock[-1] - clock[0]) / 2
+    basis = chebyshev.chebvander((clock - middle) / half, _ARC_DEGREE)
+    coefficients = np.linalg.solve(basis.T @ basis, basis.T @ positions)
+    on_grid = chebyshev.chebvander((grid - middle) / half, _ARC_DEGREE)
+    velocity = on_grid[:, :-1] @ chebyshev.chebder(coefficients) / half
+    return Arc(on_grid @ coefficients, velocity, positions - basis @ coefficients)
+
+
+def _dot(first: Array, second: Array) -> Array:
+    return np.einsum("ij,ij->i", first, second)
+
+
+class Geometry:
+    def __init__(self, clock: Array, time_sign: float, receiver: Arc, transmitter: Arc) -> None:
+        self.clock, self.time_sign = clock, time_sign
+        self.interval = float(clock[1] - clock[0])
+        index = reference_sample(straight_line_height(receiver.position, transmitter.position))
+        point = closest_points(receiver.position[index], transmitter.position[index])
+        line = transmitter.position - receiver.position
+        # The ellipsoid is symmetric about the axis, so the centre may stay put while the Earth turns.
+        self.centre, self.radius = centre_of_curvature(point, line[index])
+        latitude, longitude, _ = geodetic(earth_fixed_from_working(point, time_sign * clock[index]))
+        self.latitude, self.longitude = float(latitude), float(longitude)
+
+        near, far = receiver.position - self.centre, transmitter.position - self.centre
+        self.receiver_radius, self.transmitter_radius = np.sqrt(_dot(near, near)), np.sqrt(_dot(far, far))
+        self.receiver_unit = near / self.receiver_radius[:, None]
+        self.transmitter_unit = far / self.transmitter_radius[:, None]
+        self.receiver_climb = _dot(receiver.velocity, self.receiver_unit)
+        self.transmitter_climb = _dot(transmitter.velocity, self.transmitter_unit)
+        cosine = _dot(self.receiver_unit, self.transmitter_unit)
+        self.angle = np.arccos(cosine)
+        self.angle_rate = -(
+            (_dot(receiver.velocity, self.transmitter_unit) - self.receiver_climb * cosine)
+            / self.receiver_radius
+            + (_dot(transmitter.velocity, self.receiver_unit) - self.transmitter_climb * cosine)
+            / self.transmitter_radius
+        ) / np.sin(self.angle)
+        distance = np.sqrt(_dot(line, line))
+        self.range_rate = _dot(line, transmitter.velocity - receiver.velocity) / distance
+        self.straight_impact = self.receiver_radius * self.transmitter_radius * np.sin(self.angle) / distance
+        self.descent_speed = float(np.median(np.abs(np.diff(self.straight_impact)))) / self.interval
+
+    def straight_height(self, clock: Array) -> Array:
+        return np.interp(clock, self.clock, self.straight_impact) - self.radius
+
+    def legs(self, impact: Array) -> tuple[Array, Array]:
+        """Distances from each satellite to the foot of its ray's asymptote."""
+        return np.sqrt(self.receiver_radius**2 - impact**2), np.sqrt(self.transmitter_radius**2 - impact**2)
+
+    def bending(self, impact: Array) -> Array:
+        """α = θ − arccos(a/r₁) − arccos(a/r₂), by Bouguer's rule."""
+        return (
+            self.angle
+            - np.arccos(impact / self.receiver_radius)
+            - np.arccos(impact / self.transmitter_radius)
+        )
+
+    def excess_doppler(self, impact: Array) -> tuple[Array, Array]:
+        """The rate of excess phase of rays with these impact parameters, and its derivative by them."""
+        near, far = self.legs(impact)
+        near_rate = self.receiver_climb / self.receiver_radius
+        far_rate = self.transmitter_climb / self.transmitter_radius
+        doppler = impact * self.angle_rate + near_rate * near + far_rate * far - self.range_rate
+        return doppler, self.angle_rate - impact * (near_rate / near + far_rate / far)
+
+    def tangent_points(self, clock: Array, impact: Array, bending: Array) -> tuple[Array, Array]:
+        """Latitude and longitude of the lowest point of rays, halfway through their bending."""
+        index = np.clip(np.rint((clock - self.clock[0]) / self.interval).astype(int), 0, self.clock.size - 1)
+        angle = self.angle[index]
+        turn = np.arccos(impact / self.receiver_radius[index]) + bending / 2
+        direction = (
+            np.sin(angle - turn)[:, None] * self.receiver_unit[index]
+            + np.sin(turn)[:, None] * self.transmitter_unit[index]
+        ) / np.sin(angle)[:, None]
+        points = self.centre + impact[:, None] * direction
+        latitude, longitude, _ = geodetic(earth_fixed_from_working(points, self.time_sign * clock))
+        return latitude, longitude

@@ -1,0 +1,71 @@
+"""The second half of the chain: bending angle to refractivity, dry pressure and dry temperature."""
+
+import numpy as np
+
+from processing.errors import RetrievalError
+from processing.quality import profile_checks
+from processing.quality.checks import Check, judge
+from processing.records import Column, ascending_column
+from processing.retrieval import hydrostatic, optimisation
+from processing.retrieval.abel import log_index_from_bending
+from processing.retrieval.bending_stage import Bending
+from processing.retrieval.recipe import Recipe
+from processing.retrieval.samples import ATMOSPHERE_TOP
+
+OPTIMISATION_STEPS = {"statistical": optimisation.statistical, "none": optimisation.unoptimised}
+
+
+def invert(bending: Bending, recipe: Recipe, checks: list[Check]) -> tuple[Column, Column]:
+    """The profile by altitude and by impact parameter, level for level."""
+    site, limits, step = bending.site, recipe.quality, recipe.bending.grid_step
+    count = bending.impact_parameter.size
+    above = np.arange(bending.impact_parameter[-1] + step, site.sea_level + ATMOSPHERE_TOP, step)
+    impact = np.append(bending.impact_parameter, above)
+    height, background = impact - site.sea_level, bending.climatology.bending_at(impact)
+    observed = np.append(bending.values["bending_angle"], np.full(above.size, np.nan))
+    measured = height[:count], observed[:count], background[:count]
+    checks += profile_checks.noise_aloft(*measured, limits)
+    checks.append(profile_checks.bending_departure(*measured, limits))
+
+    optimised = OPTIMISATION_STEPS[recipe.optimisation.method](
+        height, observed, background, recipe.optimisation
+    )
+    log_index = log_index_from_bending(impact, optimised)
+    refractivity = 1e6 * np.expm1(log_index)
+    altitude = impact * np.exp(-log_index) - site.sea_level
+    # The air above 150 km weighs a millionth of that above 50 km.
+    pressure = hydrostatic.dry_pressure(altitude + site.undulation, refractivity, site.latitude, 0.0)
+
+    # Wild bending can fold altitude back on itself; only levels under all higher ones are kept.
+    unfolded = altitude < np.append(np.minimum.accumulate(altitude[::-1])[::-1][1:], np.inf)
+    top = min(recipe.output.top + step / 2, height[count - 1] + step / 2)
+    kept = np.flatnonzero(unfolded & (altitude >= 0) & (height < top))
+    if kept.size:
+        check, floor = profile_checks.super_refraction(altitude[kept], refractivity[kept], limits)
+        checks.append(check)
+        kept = kept[altitude[kept] >= floor]
+    if kept.size < 2:
+        raise RetrievalError(
+            f"no levels lie under the output's top; the data end at {height[0] / 1e3:.0f} km"
+        )
+    expected = bending.climatology.refractivity_at(altitude[kept] + site.undulation)
+    checks.append(profile_checks.refractivity_departure(altitude[kept], refractivity[kept], expected, limits))
+    checks.append(judge("penetration", float(altitude[kept[0]]), "at most", limits.penetration, "m"))
+
+    by_altitude = ascending_column(
+        altitude[kept],
+        latitude=bending.values["impact_latitude"][kept],
+        longitude=bending.values["impact_longitude"][kept],
+        refractivity=refractivity[kept],
+        dry_temperature=hydrostatic.dry_temperature(pressure, refractivity)[kept],
+        dry_pressure=pressure[kept],
+    )
+    by_impact = ascending_column(
+        impact[kept],
+        **{name: values[kept] for name, values in bending.values.items()},
+        optimised_bending_angle=optimised[kept],
+        background_bending_angle=background[kept],
+    )
+    assert by_altitude is not None
+    assert by_impact is not None
+    return by_altitude, by_impact

@@ -1,0 +1,69 @@
+"""A recipe: the typed and complete set of processing options. Lengths are metres."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from processing.options import Options, number
+from processing.quality.limits import Limits
+
+
+class PhaseOptions(Options):
+    lowest_snr: float = number(
+        15.0, 0, 1e4, "The signal ends where its 1 s mean falls under this or nears the noise (V/V)."
+    )
+    troposphere_top: float = number(
+        10e3, 0, 30e3, "Under this impact height a gap or jump cuts the profile; above, it rejects it (m)."
+    )
+
+
+class BendingOptions(Options):
+    method: Literal["geometric-optics"] = Field("geometric-optics", description="How phase becomes bending.")
+    smoothing: float = number(3000.0, 100, 20e3, "Doppler filter width, as straight-line descent (m).")
+    troposphere_smoothing: float = number(5000.0, 100, 30e3, "The same in the troposphere (m).")
+    grid_step: float = number(50.0, 10, 500, "Spacing of the output levels in impact parameter (m).")
+
+
+class IonosphereOptions(Options):
+    method: Literal["dual-frequency", "none"] = Field(
+        "dual-frequency", description="How the ionosphere is removed. `none` keeps L1 as it is."
+    )
+    smoothing: float = number(
+        4000.0, 0, 20e3, "Widest running mean of L1 minus L2 bending that is tried (m)."
+    )
+    extrapolate_below: float = number(20e3, 0, 60e3, "L2 is not used under this impact height (m).")
+    fit_depth: float = number(30e3, 2e3, 100e3, "Depth of the layer whose trend is extrapolated (m).")
+
+
+class ClimatologyOptions(Options):
+    solar_flux: float = number(150.0, 50, 400, "F10.7 given to MSISE-00.")
+    geomagnetic_index: float = number(4.0, 0, 400, "Ap given to MSISE-00.")
+
+
+class OptimisationOptions(Options):
+    method: Literal["statistical", "none"] = Field(
+        "statistical", description="`none` uses the data as they are, and climatology only above their top."
+    )
+    fit_bottom: float = number(40e3, 10e3, 70e3, "Climatology is fitted to the 20 km above this height (m).")
+    least_background_error: float = number(0.15, 0.001, 1, "Floor of climatology's estimated relative error.")
+    background_correlation: float = number(6000.0, 1, 50e3, "Correlation length of climatology's error (m).")
+    noise_correlation: float = number(1000.0, 1, 50e3, "Correlation length of the data's noise (m).")
+
+
+class OutputOptions(Options):
+    top: float = number(80e3, 30e3, 120e3, "Highest impact height written (m).")
+
+
+class Recipe(Options):
+    phase: PhaseOptions = PhaseOptions()
+    bending: BendingOptions = BendingOptions()
+    ionosphere: IonosphereOptions = IonosphereOptions()
+    climatology: ClimatologyOptions = ClimatologyOptions()
+    optimisation: OptimisationOptions = OptimisationOptions()
+    output: OutputOptions = OutputOptions()
+    quality: Limits = Limits()
+
+    def flattened(self) -> dict[str, object]:
+        """Every option under its `table.key` name."""
+        tables = self.model_dump()
+        return {f"{table}.{key}": value for table, values in tables.items() for key, value in values.items()}

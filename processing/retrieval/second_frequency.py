@@ -1,0 +1,38 @@
+"""Where L2 can be used. Under its loss a file may hold nothing, noise, a runaway or a copy of L1."""
+
+import numpy as np
+from scipy.ndimage import median_filter, uniform_filter1d
+
+from processing.arrays import Array
+from processing.retrieval.breaks import NEEDED_TOP
+
+_LONGEST_GAP = 2.0
+_WINDOW = 1.0
+# L1 minus L2: its scatter from sample to sample (m), and its rate's departure from the usual (m/s).
+_NOISY = 0.02
+_RUNAWAY = 0.3
+_NOISELESS = 0.03
+_LEAST_NOISE = 2e-5
+
+
+def usable_stretch(clock: Array, difference: Array, height: Array) -> slice:
+    """The samples, from the top down, before L1 minus L2 stops behaving like an ionosphere."""
+    interval, step = np.diff(clock), np.diff(difference)
+    width = max(round(_WINDOW / np.median(interval)), 3) | 1
+    rate = median_filter(step / interval, width, mode="mirror")
+    scatter = median_filter(np.abs(step - rate * interval), width, mode="mirror")
+    height = height[:-1]
+    calm = (height < NEEDED_TOP) & (scatter < _NOISY)
+    # The upper part is the reference: a runaway may well last longer than the good data did.
+    reference = rate[calm][: 10 * width]
+    drift = uniform_filter1d(step / interval, width) - (np.median(reference) if reference.size else 0.0)
+    lost = (interval > _LONGEST_GAP) | (scatter > _NOISY)
+    lost |= (height < NEEDED_TOP) & (np.abs(drift) > _RUNAWAY)
+    noise = np.median(scatter[calm][: 10 * width]) if calm.any() else 0.0
+    if noise > _LEAST_NOISE:
+        # A centre's extrapolation from L1 lacks the noise that the measured part has.
+        lost |= scatter < _NOISELESS * noise
+
+    high, rest = np.flatnonzero(lost & (height > NEEDED_TOP)), np.flatnonzero(lost & (height <= NEEDED_TOP))
+    start = int(high[-1]) + 1 if high.size else 0
+    return slice(start, int(rest[0]) + 1 if rest.size else clock.size)

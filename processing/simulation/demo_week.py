@@ -1,0 +1,80 @@
+"""The demo's data: always the same week of occultations, model fields and soundings."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from processing.arrays import Array
+from processing.simulation import earth
+from processing.simulation.faults import FAULTS
+from processing.simulation.files import sounding_text, write_model_fields, write_phase
+from processing.simulation.occultation import simulate
+from processing.simulation.orbits import Passage, passages
+
+FIRST_DAY = datetime(2025, 3, 20, tzinfo=UTC)
+DAYS = 7
+BIASED_DAY = FIRST_DAY + timedelta(days=5)
+_ORBIT_ERROR = 30.0
+_FAULTY_EVERY = 10
+_PAIR_EVERY = 7
+
+
+def _normal(passage: Passage) -> Array:
+    moment = np.array(passage.seconds)
+    return earth.local_sphere(passage.receiver.position(moment), passage.transmitter.position(moment)).normal
+
+
+def _neighbour(every: list[Passage], index: int) -> int:
+    """The first passage from here on that falls within 250 km of the next one."""
+    while _normal(every[index]) @ _normal(every[index + 1]) < np.cos(250 / 6371):
+        index += 1
+    return index
+
+
+@cache
+def _chosen(count: int) -> list[Passage]:
+    """Spread evenly over the week, with some in close pairs so that occultations can be compared."""
+    every = passages(DAYS * 86400.0)
+    indices = np.linspace(0, len(every), count, endpoint=False).astype(int)
+    for number in range(0, count - _PAIR_EVERY, _PAIR_EVERY):
+        indices[number : number + 2] = _neighbour(every, indices[number]) + np.arange(2)
+    return [every[index] for index in indices]
+
+
+def write_occultations(folder: Path, count: int) -> Iterator[str | None]:
+    """Gives the name of each one's fault as it is written, or None."""
+    faults = list(FAULTS)
+    for number, passage in enumerate(_chosen(count)):
+        random = np.random.default_rng(number)
+        event = simulate(passage, FIRST_DAY, random, snr=random.uniform(600, 1400))
+        phase = event.phase
+        if phase.event.time.date() == BIASED_DAY.date():
+            shift = _ORBIT_ERROR * event.sphere.normal
+            phase = replace(
+                phase,
+                receiver_position=phase.receiver_position + shift,
+                transmitter_position=phase.transmitter_position + shift,
+            )
+        faulty = number % _FAULTY_EVERY == _FAULTY_EVERY // 2
+        fault = faults[number // _FAULTY_EVERY % len(faults)] if faulty else None
+        write_phase(FAULTS[fault].inject(phase) if fault else phase, event.receiver_code, folder)
+        yield fault
+
+
+def write_references(folder: Path, count: int) -> None:
+    """Fields every 6 hours, and a sounding near every other occultation."""
+    write_model_fields(
+        folder / "simulated_fields.nc", [FIRST_DAY + timedelta(hours=6 * n) for n in range(4 * DAYS + 1)]
+    )
+    random, texts = np.random.default_rng(0), []
+    for station, passage in enumerate(_chosen(count)[::2]):
+        latitude, longitude = np.add(earth.place(_normal(passage), passage.seconds), random.uniform(-2, 2, 2))
+        time = FIRST_DAY + timedelta(hours=12 * round(passage.seconds / 43200))
+        texts.append(
+            sounding_text(station, time, np.clip(latitude, -90, 90), (longitude + 180) % 360 - 180, random)
+        )
+    (folder / "simulated_soundings.txt").write_text("".join(texts))

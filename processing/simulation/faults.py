@@ -1,0 +1,149 @@
+"""Faults of real receivers and processing, to put into any excess-phase record."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from processing.arrays import Array
+from processing.records import ExcessPhase
+from processing.simulation.earth import line_height
+from processing.simulation.occultation import LIGHT_SPEED
+
+
+@dataclass(frozen=True)
+class Fault:
+    inject: Callable[[ExcessPhase], ExcessPhase]
+    check: str
+    outcome: str
+
+
+def _since(phase: ExcessPhase, height: float) -> Array:
+    """Seconds from where the straight line passes `height`, counted downwards."""
+    heights = line_height(phase.receiver_position, phase.transmitter_position)
+    seconds = phase.time - phase.time[np.argmin(np.abs(heights - height))]
+    return seconds if heights[0] > heights[-1] else -seconds
+
+
+def _during(phase: ExcessPhase, height: float, duration: float) -> Array:
+    seconds = _since(phase, height)
+    return (seconds >= 0) & (seconds < duration)
+
+
+def _added(phase: ExcessPhase, both: Array) -> ExcessPhase:
+    return replace(phase, phase_l1=phase.phase_l1 + both, phase_l2=phase.phase_l2 + both)
+
+
+def _noise(phase: ExcessPhase) -> Array:
+    return np.random.default_rng(phase.time.size).normal(size=phase.time.size)
+
+
+def doppler_jump(phase: ExcessPhase) -> ExcessPhase:
+    return _added(phase, 25.0 * np.clip(_since(phase, 35e3), 0, 10))
+
+
+def cycle_slip(phase: ExcessPhase) -> ExcessPhase:
+    return replace(
+        phase, phase_l1=phase.phase_l1 + (_since(phase, 30e3) > 0) * LIGHT_SPEED / phase.frequency_l1
+    )
+
+
+def l2_half_cycle_slip(phase: ExcessPhase) -> ExcessPhase:
+    return replace(
+        phase, phase_l2=phase.phase_l2 - (_since(phase, 40e3) > 0) * LIGHT_SPEED / phase.frequency_l2 / 2
+    )
+
+
+def clock_step(phase: ExcessPhase) -> ExcessPhase:
+    return _added(phase, 7.77 * (_since(phase, 25e3) > 0))
+
+
+def spikes(phase: ExcessPhase) -> ExcessPhase:
+    wild = sum(
+        size * (_since(phase, height) == 0) for height, size in ((50e3, 3.0), (35e3, -0.4), (20e3, 40.0))
+    )
+    return replace(phase, phase_l1=phase.phase_l1 + wild)
+
+
+def _gap(phase: ExcessPhase, duration: float) -> ExcessPhase:
+    return _added(phase, np.where(_during(phase, 28e3, duration), np.nan, 0.0))
+
+
+def stuck_receiver(phase: ExcessPhase) -> ExcessPhase:
+    held = _during(phase, 26e3, 0.15)
+    return replace(phase, phase_l1=np.where(held, phase.phase_l1[held][0], phase.phase_l1))
+
+
+def noise_burst(phase: ExcessPhase) -> ExcessPhase:
+    return _added(phase, 0.1 * _noise(phase) * _during(phase, 32e3, 0.2))
+
+
+def early_l2_loss(phase: ExcessPhase) -> ExcessPhase:
+    return replace(phase, phase_l2=np.where(_since(phase, 42e3) > 0, np.nan, phase.phase_l2))
+
+
+def worthless_l2(phase: ExcessPhase) -> ExcessPhase:
+    return replace(
+        phase, phase_l2=phase.phase_l2 + np.cumsum(0.07 * _noise(phase) * (_since(phase, 45e3) > 0))
+    )
+
+
+def frozen_orbit(phase: ExcessPhase) -> ExcessPhase:
+    frozen, position = _during(phase, 40e3, 5.0), phase.receiver_position.copy()
+    position[frozen] = position[frozen][0]
+    return replace(phase, receiver_position=position)
+
+
+def orbit_jump(phase: ExcessPhase) -> ExcessPhase:
+    return replace(
+        phase, receiver_position=phase.receiver_position + 60.0 * (_since(phase, 30e3) > 0)[:, None]
+    )
+
+
+def weak_signal(phase: ExcessPhase) -> ExcessPhase:
+    return replace(phase, snr_l1=phase.snr_l1 / 15, snr=None if phase.snr is None else phase.snr / 15)
+
+
+def late_start(phase: ExcessPhase) -> ExcessPhase:
+    return _added(phase, np.where(_since(phase, 45e3) < 0, np.nan, 0.0))
+
+
+def early_end(phase: ExcessPhase) -> ExcessPhase:
+    return _added(phase, np.where(_since(phase, 25e3) > 0, np.nan, 0.0))
+
+
+def clock_drift(phase: ExcessPhase) -> ExcessPhase:
+    return _added(phase, 0.5 * phase.time)
+
+
+def clock_wobble(phase: ExcessPhase) -> ExcessPhase:
+    return _added(phase, 0.6 * np.sin(2 * np.pi * phase.time / 3.5))
+
+
+def repeated_times(phase: ExcessPhase) -> ExcessPhase:
+    time, index = phase.time.copy(), int(np.argmin(np.abs(_since(phase, 33e3))))
+    time[index + 1 : index + 4] = time[index]
+    return replace(phase, time=time)
+
+
+FAULTS = {
+    "doppler jump": Fault(doppler_jump, "doppler_jump", "failed"),
+    "cycle slip": Fault(cycle_slip, "cycle_slips", "repaired"),
+    "early loss of L2": Fault(early_l2_loss, "l2_loss", "failed"),
+    "short gap": Fault(lambda phase: _gap(phase, 0.2), "data_gap", "repaired"),
+    "long gap": Fault(lambda phase: _gap(phase, 3.0), "data_gap", "failed"),
+    "frozen orbit": Fault(frozen_orbit, "frozen_orbit", "failed"),
+    "orbit jump": Fault(orbit_jump, "orbit_smoothness", "failed"),
+    "half-cycle slip on L2": Fault(l2_half_cycle_slip, "cycle_slips", "repaired"),
+    "clock step": Fault(clock_step, "phase_jumps", "repaired"),
+    "wild samples": Fault(spikes, "phase_spikes", "repaired"),
+    "worthless L2": Fault(worthless_l2, "l2_loss", "failed"),
+    "weak signal": Fault(weak_signal, "snr", "failed"),
+    "late start": Fault(late_start, "phase_top", "failed"),
+    "early end": Fault(early_end, "penetration", "failed"),
+    "clock drift": Fault(clock_drift, "smean", "failed"),
+    "clock wobble": Fault(clock_wobble, "stdv", "failed"),
+    "stuck receiver": Fault(stuck_receiver, "data_gap", "repaired"),
+    "burst of noise": Fault(noise_burst, "data_gap", "repaired"),
+    "repeated times": Fault(repeated_times, "time_order", "repaired"),
+}

@@ -1,0 +1,75 @@
+"""Circular orbits with the sizes and inclinations of real constellations, and their occultations."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from processing.arrays import Array
+from processing.simulation.earth import AXES, GRAVITATIONAL_PARAMETER, line_height
+
+_SCAN_STEP = 60.0
+# Slower events are far off the receiver's track, outside a real antenna's beam.
+_SLOWEST_DESCENT = 2200.0
+
+
+@dataclass(frozen=True)
+class Orbit:
+    name: str
+    radius: float
+    inclination: float
+    node: float
+    phase: float
+
+    def position(self, seconds: Array) -> Array:
+        angle = np.radians(self.phase) + np.sqrt(GRAVITATIONAL_PARAMETER / self.radius**3) * seconds
+        node, tilt = np.radians(self.node), np.radians(self.inclination)
+        ascending = np.array([np.cos(node), np.sin(node), 0.0])
+        ahead = np.array([-np.sin(node) * np.cos(tilt), np.cos(node) * np.cos(tilt), np.sin(tilt)])
+        return self.radius * (
+            np.multiply.outer(np.cos(angle), ascending) + np.multiply.outer(np.sin(angle), ahead)
+        )
+
+
+def _walker(letter: str, radius: float, inclination: float, planes: int, node: float) -> list[Orbit]:
+    return [
+        Orbit(f"{letter}{n + 1:02d}", radius, inclination, node + 360 * (n % planes) / planes, 15.0 * n)
+        for n in range(24)
+    ]
+
+
+TRANSMITTERS = (
+    *_walker("G", 26_560e3, 55.0, 6, 0.0),
+    *_walker("R", 25_510e3, 64.8, 3, 25.0),
+    *_walker("E", 29_600e3, 56.0, 3, 70.0),
+    *_walker("C", 27_906e3, 55.0, 3, 100.0),
+)
+RECEIVERS = (
+    Orbit("SIM1", AXES[0] + 800e3, 72.0, 10.0, 0.0),
+    Orbit("SIM2", AXES[0] + 550e3, 24.0, 130.0, 80.0),
+    Orbit("SIM3", AXES[0] + 820e3, 98.7, 250.0, 200.0),
+)
+
+
+@dataclass(frozen=True)
+class Passage:
+    """An occultation: the second at which the straight line grazes the Earth."""
+
+    receiver: Orbit
+    transmitter: Orbit
+    seconds: float
+    setting: bool
+
+
+def passages(duration: float) -> list[Passage]:
+    """Every usable occultation in the first `duration` seconds, in time order."""
+    seconds = np.arange(300.0, duration - 300.0, _SCAN_STEP)
+    transmitters = np.stack([orbit.position(seconds) for orbit in TRANSMITTERS])
+    found = []
+    for receiver in RECEIVERS:
+        height = line_height(receiver.position(seconds), transmitters)
+        change = np.diff(height)
+        crosses = (height[:, 1:] * height[:, :-1] < 0) & (np.abs(change) > _SLOWEST_DESCENT * _SCAN_STEP)
+        for row, step in zip(*np.nonzero(crosses), strict=True):
+            moment = seconds[step] - _SCAN_STEP * height[row, step] / change[row, step]
+            found.append(Passage(receiver, TRANSMITTERS[row], float(moment), bool(change[row, step] < 0)))
+    return sorted(found, key=lambda passage: passage.seconds)

@@ -1,0 +1,1 @@
+"""Reference profiles, matching, statistics and the rules for alerts."""

@@ -1,0 +1,71 @@
+"""Occultation minus reference, on the levels of a report."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from processing.arrays import Array
+from processing.gridding import NEUTRAL_GRID
+
+REPORT_LEVELS = NEUTRAL_GRID[::2]
+PRESSURE_LEVELS = 100.0 * np.array(
+    [700, 500, 400, 300, 250, 200, 150, 100, 70, 50, 30, 20, 10, 7, 5, 3, 2, 1]
+)
+
+
+class Compared(NamedTuple):
+    title: str
+    units: str
+    coordinate: str
+
+    @property
+    def altitude(self) -> Array:
+        """For pressure levels, the log-pressure height with a 7 km scale."""
+        on_pressure = self.coordinate == "dry_pressure"
+        return np.round(7000 * np.log(101_325 / PRESSURE_LEVELS)) if on_pressure else REPORT_LEVELS
+
+
+COMPARED = {
+    "refractivity": Compared("Refractivity", "%", "altitude"),
+    "bending_angle": Compared("Bending angle", "%", "impact_height"),
+    "dry_temperature": Compared("Dry temperature", "K", "altitude"),
+    "dry_temperature_on_pressure": Compared("Dry temperature by pressure", "K", "dry_pressure"),
+    "bending_angle_absolute": Compared("Bending angle noise", "µrad", "impact_height"),
+}
+
+
+def _on_pressure(copy: Mapping[str, Array]) -> Array:
+    """Linear in log pressure. A level beside a gap stays empty."""
+    pressure, temperature = (np.atleast_2d(copy[name]) for name in ("dry_pressure", "dry_temperature"))
+    falling = np.fmin.accumulate(pressure, axis=1)
+    rising = -np.where(np.isnan(falling), np.inf, falling)
+    targets = -PRESSURE_LEVELS.astype(rising.dtype)
+    above = np.array([row.searchsorted(targets) for row in rising])
+    index = np.clip([above - 1, above], 0, pressure.shape[1] - 1)
+    (low, high), (first, second) = (
+        [np.take_along_axis(v, each, 1) for each in index] for v in (pressure, temperature)
+    )
+    inside = (low > high) & (high > 0)
+    share = np.log(np.where(inside, low, np.nan) / PRESSURE_LEVELS) / np.log(
+        np.where(inside, low, 2) / np.where(inside, high, 1)
+    )
+    return (first + share * (second - first)).reshape(*copy["dry_pressure"].shape[:-1], -1)
+
+
+def differences(
+    ours: Mapping[str, Array], theirs: Mapping[str, Array], both_measured: bool
+) -> dict[str, Array]:
+    """From two gridded copies, or stacks of them. Pairs also get µrad, since their bending is noisy."""
+    shared, result = ours.keys() & theirs.keys(), {}
+    for name in shared & {"refractivity", "bending_angle"}:
+        result[name] = 100 * (
+            ours[name][..., ::2] / np.where(theirs[name][..., ::2] > 0, theirs[name][..., ::2], np.nan) - 1
+        )
+    if "dry_temperature" in shared:
+        result["dry_temperature"] = (ours["dry_temperature"] - theirs["dry_temperature"])[..., ::2]
+    if shared >= {"dry_temperature", "dry_pressure"}:
+        result["dry_temperature_on_pressure"] = _on_pressure(ours) - _on_pressure(theirs)
+    if both_measured and "bending_angle" in shared:
+        result["bending_angle_absolute"] = 1e6 * (ours["bending_angle"] - theirs["bending_angle"])[..., ::2]
+    return {name: values.astype(np.float32) for name, values in result.items() if np.isfinite(values).any()}

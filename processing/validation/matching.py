@@ -1,0 +1,61 @@
+"""Pairs that are close in place and time, found with a k-d tree."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from processing.arrays import Array
+from processing.geodesy.sphere import MEAN_RADIUS, distance
+
+
+class Points(NamedTuple):
+    """Degrees, and seconds from any one epoch."""
+
+    latitude: Array
+    longitude: Array
+    time: Array
+
+
+class Pairs(NamedTuple):
+    """Indices into the two sets; metres; and the second's time minus the first's."""
+
+    first: Array
+    second: Array
+    distance: Array
+    lag: Array
+
+
+def _tree(points: Points, farthest: float, longest: float) -> KDTree:
+    """In Cartesian space, which has no date line and no poles, scaled so that the limits are about one."""
+    latitude, longitude = np.radians(points.latitude), np.radians(points.longitude)
+    place = np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)
+    scaled = [MEAN_RADIUS * axis / (farthest + 1) for axis in place]
+    return KDTree(np.stack((*scaled, points.time / (longest + 1)), axis=1))
+
+
+def close_pairs(first: Points, second: Points, farthest: float, longest: float) -> Pairs:
+    """Every pair within both limits, ends included, in the order of the first set."""
+    trees = (_tree(points, farthest, longest) for points in (first, second))
+    boxed = KDTree.sparse_distance_matrix(*trees, 1.0, p=np.inf, output_type="ndarray")
+    boxed = boxed[np.lexsort((boxed["j"], boxed["i"]))]
+    one, other = boxed["i"], boxed["j"]
+    apart = distance(
+        first.latitude[one], first.longitude[one], second.latitude[other], second.longitude[other]
+    )
+    lag = second.time[other] - first.time[one]
+    kept = (apart <= farthest) & (np.abs(lag) <= longest)
+    return Pairs(one[kept], other[kept], apart[kept], lag[kept])
+
+
+def time_weights(time: float, available: Array, widest_gap: float, nearest: float) -> list[tuple[int, float]]:
+    """Indices into ascending times, with weights: the two around `time`, or else the nearest, or none."""
+    after = int(np.searchsorted(available, time))
+    if after < available.size and available[after] == time:
+        return [(after, 1.0)]
+    if 0 < after < available.size and available[after] - available[after - 1] <= widest_gap:
+        share = float((time - available[after - 1]) / (available[after] - available[after - 1]))
+        return [(after - 1, 1 - share), (after, share)]
+    if available.size and np.abs(available - time).min() <= nearest:
+        return [(int(np.argmin(np.abs(available - time))), 1.0)]
+    return []

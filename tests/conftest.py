@@ -1,0 +1,35 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+pytest_plugins = ["tests.support.services"]
+
+settings.register_profile("quick", max_examples=60, derandomize=True, deadline=None, database=None)
+settings.load_profile("quick")
+
+# No test may reach the archive of whoever runs the tests.
+for name in ("HOME", "DATABASE_URL", "BROKER_URL", "STORE_URL"):
+    os.environ.pop(f"OCCULTA_{name}", None)
+
+
+@pytest.fixture(scope="session")
+def data():
+    folder = Path(os.environ.get("OCCULTA_TEST_DATA") or Path(__file__).parents[2] / "shared" / "data")
+    if not (folder / "occultation").is_dir():
+        pytest.skip(f"the real test files are not in {folder}; set OCCULTA_TEST_DATA")
+    return folder.resolve()
+
+
+@pytest.fixture(scope="session")
+def ropp_file(data):
+    return data / "occultation/excess_phase/ropp_pp_wopt_tool.nc"
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("CI"):
+        report.outcome, report.longrepr = "failed", f"a test may not be skipped in CI: {report.longrepr}"
+    return report

@@ -1,0 +1,52 @@
+"""The accuracy figures, shared by the tests that bound them and the benchmark that prints them."""
+
+from types import SimpleNamespace
+
+import numpy as np
+
+from processing.formats import read_file
+from processing.geodesy.sphere import distance
+from processing.quality.checks import verdict
+from processing.retrieval import retrieve
+from tests.support.samples import difference, levels
+
+
+def against_centre(altitude, ours, theirs):
+    """`ours` is anything that gives arrays by name."""
+    pairs = {
+        name: ((altitude, np.asarray(ours[name])), levels(theirs, name))
+        for name in ("refractivity", "dry_temperature", "latitude", "longitude")
+    }
+    places = [np.interp(10e3, *pairs[name][side]) for side in (0, 1) for name in ("latitude", "longitude")]
+    return SimpleNamespace(
+        refractivity=difference(*pairs["refractivity"], 8e3, 30e3),
+        troposphere=difference(*pairs["refractivity"], 2e3, 8e3),
+        temperature=difference(*pairs["dry_temperature"], 8e3, 25e3, relative=False),
+        distance=float(distance(*places)),
+    )
+
+
+def from_bending(data):
+    records = [*read_file(data / "occultation/atmPrf"), *read_file(data / "occultation/bufr")]
+    return [
+        difference(levels(retrieve(record), "refractivity"), levels(record, "refractivity"), 8e3, 25e3)
+        for record in records
+        if verdict(record.checks) == "good" and record.by_altitude is not None
+    ]
+
+
+def against_truth(data, transmitter):
+    (path,), (truth_path,) = (
+        list((data / "simulated").glob(f"*.{transmitter}{end}")) for end in ("_*", ".csv")
+    )
+    profile, truth = retrieve(read_file(path)[0]), np.loadtxt(truth_path, delimiter=",", skiprows=2).T
+    stated = truth_path.read_text().split(maxsplit=5)
+    height, column = profile.by_altitude.coordinate + profile.geoid_undulation, profile.by_altitude
+    return profile, SimpleNamespace(
+        refractivity=difference((height, column["refractivity"]), truth[[0, 1]], 10e3, 30e3),
+        troposphere=difference((height, column["refractivity"]), truth[[0, 1]], 1e3, 8e3),
+        temperature=difference((height, column["dry_temperature"]), truth[[0, 2]], 8e3, 25e3, relative=False),
+        distance=float(
+            distance(profile.event.latitude, profile.event.longitude, float(stated[2]), float(stated[4]))
+        ),
+    )

@@ -1,0 +1,50 @@
+"""Cheap inputs for many retrievals, and short ways to run them."""
+
+from dataclasses import replace
+from datetime import timedelta
+from functools import cache
+
+from archive.catalogue.versions import Author
+from archive.search.filters import Filters
+from archive.search.results import search
+from archive.versions.lifecycle import Publication, publish
+from archive.work.dispatch import process
+from archive.work.planning import Request
+from processing.records import Column, Origin
+from processing.retrieval import retrieve
+from tests.support.samples import simulated
+
+INPUTS = Filters(kind=None, quality="any")
+SIGNED = Author("tester", "a reason")
+
+
+@cache
+def _template():
+    return retrieve(simulated().phase)
+
+
+def bending_profile(number, scale=1.0, release="1"):
+    """A centre's profile of bending angles alone, 20 minutes after the one before."""
+    template = _template()
+    rays = Column(
+        template.by_impact.coordinate[::4],
+        {"bending_angle": template.by_impact["bending_angle"][::4] * (scale + 1e-5 * number)},
+    )
+    event = replace(
+        template.event, time=template.event.time + timedelta(minutes=20 * number), simulated=False
+    )
+    return replace(
+        template, event=event, origin=Origin("test", release), by_altitude=None, by_impact=rays, checks=()
+    )
+
+
+def run(archive, version, filters=INPUTS, **options):
+    return process(archive, Request(version, filters, **options))
+
+
+def release(archive, version, **options):
+    publish(archive, version, SIGNED, Publication(**options))
+
+
+def listed(archive, version=None, **filters):
+    return list(search(archive, Filters(version=version, **({"quality": "any"} | filters))))
