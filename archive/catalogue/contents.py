@@ -1,0 +1,71 @@
+"""What a product holds: its record, its file and its gridded copy."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from archive.catalogue.arrays import among
+from archive.catalogue.models import Product, ProductDetails
+from archive.catalogue.packing import unpack_named
+from archive.errors import NotFoundError
+from archive.store import Store
+from processing.arrays import Array
+from processing.records import Event, Profile, Record
+
+
+def event_of(product: Product) -> Event:
+    fields = ("mission", "receiver", "transmitter", "direction", "time", "latitude", "longitude", "simulated")
+    return Event(**{name: getattr(product, name) for name in fields})
+
+
+def gridded_copy(details: ProductDetails) -> dict[str, Array]:
+    return unpack_named(details.quantities, details.gridded)
+
+
+def details_of(session: Session, products: Sequence[int]) -> Iterator[Any]:
+    """The rows of many products' details, a few hundred in memory at a time."""
+    for first in range(0, len(products), 500):
+        chosen = among(ProductDetails.product_id, products[first : first + 500])
+        yield from session.execute(
+            select(ProductDetails.__table__).where(chosen).order_by(ProductDetails.product_id)
+        )
+
+
+def original(store: Store, product: Product) -> tuple[str, bytes]:
+    """The name and bytes of the stored file, or of this product's message in it."""
+    if product.file is None:
+        raise NotFoundError(f"product {product.id} has no file: {product.reason}")
+    return product.file.name, store.get(product.file.sha256, product.file_offset or 0, product.file_length)
+
+
+def record_of(store: Store, product: Product) -> Record:
+    from processing.formats.registry import read_records
+
+    name, content = original(store, product)
+    return read_records(content, name)[product.record_index or 0]
+
+
+def file_name(occultation: str, version: str, kind: str) -> str:
+    return f"{kind}_{version}_{occultation}.nc"
+
+
+def served_file(store: Store, product: Product) -> tuple[str, bytes]:
+    """Every profile in Occulta's layout, whatever it arrived in. Excess phase comes as it arrived."""
+    from processing.formats.profile_file import profile_bytes
+
+    name = file_name(product.occultation.name, product.version.name, product.kind)
+    if product.version.recipe is not None or product.kind == "excess-phase" or product.file is None:
+        return name, original(store, product)[1]
+    record = record_of(store, product)
+    assert isinstance(record, Profile)
+    provenance = {
+        "occultation_id": product.occultation.name,
+        "direction": product.direction or "unknown",
+        "version": product.version.name,
+        "source": f"{product.file.format}, converted by Occulta",
+        "input_file": product.file.name,
+        "input_sha256": product.file.sha256,
+    }
+    return name, profile_bytes(record, provenance)

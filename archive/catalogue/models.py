@@ -1,0 +1,213 @@
+"""The catalogue's tables. A change here needs a new migration; a test holds the two together."""
+
+import uuid
+from datetime import datetime
+from typing import Any, ClassVar
+
+from sqlalchemy import (
+    REAL,
+    BigInteger,
+    CheckConstraint,
+    DateTime,
+    Double,
+    ForeignKey,
+    Identity,
+    Index,
+    Integer,
+    MetaData,
+    Text,
+    UniqueConstraint,
+    func,
+    text,
+)
+from sqlalchemy.dialects.postgresql import ARRAY, JSONB
+from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column, relationship
+
+QUALITIES = ("good", "rejected", "failed")
+
+
+class Base(DeclarativeBase):
+    metadata = MetaData(
+        naming_convention={
+            "pk": "%(table_name)s_key",
+            "fk": "%(table_name)s_%(column_0_name)s_reference",
+            "uq": "%(table_name)s_%(column_0_name)s_unique",
+            "ix": "%(table_name)s_%(column_0_name)s_index",
+            "ck": "%(table_name)s_%(constraint_name)s",
+        }
+    )
+    type_annotation_map: ClassVar[dict[Any, Any]] = {
+        int: BigInteger,
+        float: Double,
+        str: Text,
+        datetime: DateTime(timezone=True),
+        list[str]: ARRAY(Text),
+    }
+
+
+class ArchiveIdentity(Base):
+    """One row. It names this archive's queue, so that two archives can share a broker."""
+
+    __tablename__ = "archive_identity"
+
+    id: Mapped[uuid.UUID] = mapped_column(primary_key=True)
+    last_night: Mapped[datetime | None]
+
+
+class File(Base):
+    __tablename__ = "files"
+
+    id: Mapped[int] = mapped_column(Identity(), primary_key=True)
+    sha256: Mapped[str] = mapped_column(unique=True)
+    size: Mapped[int]
+    name: Mapped[str]
+    source: Mapped[str]
+    format: Mapped[str]
+    # False if some part of it was refused, so that ingest reads it again.
+    complete: Mapped[bool]
+    created_at: Mapped[datetime] = mapped_column(server_default=func.now())
+
+
+class Version(Base):
+    """Made here from its frozen recipe, or imported if it has none. Triggers guard all but a draft."""
+
+    __tablename__ = "versions"
+    __table_args__ = (CheckConstraint("state IN ('draft', 'published', 'superseded', 'withdrawn')", "state"),)
+
+    id: Mapped[int] = mapped_column(Integer, Identity(), primary_key=True)
+    name: Mapped[str] = mapped_column(unique=True)
+    recipe: Mapped[dict[str, Any] | None] = mapped_column(JSONB(none_as_null=True))
+    created_at: Mapped[datetime] = mapped_column(server_default=func.now())
+    state: Mapped[str] = mapped_column(server_default="draft")
+    # Published, but still taking additions.
+    open: Mapped[bool] = mapped_column(server_default=text("false"))
+    published_at: Mapped[datetime | None]
+    superseded_by: Mapped[str | None]
+    citation: Mapped[dict[str, Any] | None] = mapped_column(JSONB(none_as_null=True))
+    manifest_file_id: Mapped[int | None] = mapped_column(ForeignKey("files.id"))
+
+    manifest: Mapped[File | None] = relationship()
+
+
+class Occultation(Base):
+    __tablename__ = "occultations"
+    __table_args__ = (
+        Index("occultations_matching", "receiver", "transmitter", "time"),
+        CheckConstraint("direction IN ('setting', 'rising')", "direction"),
+    )
+
+    id: Mapped[int] = mapped_column(Identity(), primary_key=True)
+    name: Mapped[str] = mapped_column(unique=True)
+    mission: Mapped[str]
+    receiver: Mapped[str]
+    transmitter: Mapped[str]
+    direction: Mapped[str | None]
+    time: Mapped[datetime]
+    latitude: Mapped[float | None]
+    longitude: Mapped[float | None]
+    simulated: Mapped[bool]
+
+
+class Product(Base):
+    """One occultation in one version at one kind. Search filters on this table alone."""
+
+    __tablename__ = "products"
+    __table_args__ = (
+        Index(
+            "products_one_current",
+            "occultation_id",
+            "kind",
+            "version_id",
+            unique=True,
+            postgresql_where=text("current"),
+        ),
+        Index("products_by_time", "kind", "time", "id", postgresql_where=text("current")),
+        Index("products_by_version", "version_id", "kind", "time", "id", postgresql_where=text("current")),
+        # Not unique: rebuilding from an earlier input gives the same file again.
+        Index("products_by_file", "file_id"),
+        CheckConstraint("quality IN ('good', 'rejected', 'failed')", "quality"),
+        CheckConstraint(
+            "file_id IS NOT NULL OR (quality <> 'good' AND reason IS NOT NULL)", "file_or_reason"
+        ),
+    )
+
+    id: Mapped[int] = mapped_column(Identity(), primary_key=True)
+    occultation_id: Mapped[int] = mapped_column(ForeignKey("occultations.id"), index=True)
+    version_id: Mapped[int] = mapped_column(Integer, ForeignKey("versions.id"))
+    kind: Mapped[str]
+    # False once another file has taken its place in the version. The row and its file stay.
+    current: Mapped[bool]
+    # Orders the versions of an occultation: made here, then the formats that hold more.
+    rank: Mapped[int] = mapped_column(Integer)
+    quality: Mapped[str]
+    failed_checks: Mapped[list[str]]
+    reason: Mapped[str | None]
+    time: Mapped[datetime]
+    latitude: Mapped[float | None]
+    longitude: Mapped[float | None]
+    local_time: Mapped[float | None]
+    mission: Mapped[str]
+    receiver: Mapped[str]
+    transmitter: Mapped[str]
+    direction: Mapped[str | None]
+    simulated: Mapped[bool]
+    lowest_altitude: Mapped[float | None] = mapped_column(REAL)
+    snr: Mapped[float | None] = mapped_column(REAL)
+    file_id: Mapped[int | None] = mapped_column(ForeignKey("files.id"))
+    file_offset: Mapped[int | None]
+    file_length: Mapped[int | None]
+    record_index: Mapped[int | None] = mapped_column(Integer)
+    centre: Mapped[str]
+    release: Mapped[str]
+    software: Mapped[str]
+    created_at: Mapped[datetime] = mapped_column(server_default=func.now())
+
+    occultation: Mapped[Occultation] = relationship()
+    version: Mapped[Version] = relationship()
+    file: Mapped[File | None] = relationship()
+    details: Mapped["ProductDetails"] = relationship()
+
+
+class ProductDetails(Base):
+    """The checks and the gridded copy, apart from the searched rows."""
+
+    __tablename__ = "product_details"
+
+    product_id: Mapped[int] = mapped_column(ForeignKey("products.id"), primary_key=True)
+    checks: Mapped[list[dict[str, Any]]] = mapped_column(JSONB)
+    radius_of_curvature: Mapped[float | None]
+    geoid_undulation: Mapped[float | None]
+    # Copied from the checks, so that versions can be compared without reading those.
+    smean: Mapped[float | None]
+    stdv: Mapped[float | None]
+    quantities: Mapped[list[str]]
+    # Little-endian float32, one whole grid for each of `quantities` in turn.
+    gridded: Mapped[bytes]
+
+
+class ProductInput(Base):
+    __tablename__ = "product_inputs"
+
+    product_id: Mapped[int] = mapped_column(ForeignKey("products.id"), primary_key=True)
+    input_id: Mapped[int] = mapped_column(ForeignKey("products.id"), primary_key=True, index=True)
+    # What the run restricted its inputs to. A better input must meet the same to make the product stale.
+    only_kind: Mapped[str | None]
+    only_version: Mapped[int | None] = mapped_column(Integer)
+
+
+class Work(Base):
+    """A retrieval that has been asked for. It is deleted in the transaction that adds its product."""
+
+    __tablename__ = "work"
+    __table_args__ = (UniqueConstraint("version_id", "occultation_id"),)
+
+    id: Mapped[int] = mapped_column(Identity(), primary_key=True)
+    version_id: Mapped[int] = mapped_column(Integer, ForeignKey("versions.id"))
+    occultation_id: Mapped[int] = mapped_column(ForeignKey("occultations.id"))
+    input_id: Mapped[int] = mapped_column(ForeignKey("products.id"))
+    only_kind: Mapped[str | None]
+    only_version: Mapped[int | None] = mapped_column(Integer)
+    # Whether it is to replace a stale product.
+    rebuild: Mapped[bool] = mapped_column(server_default=text("false"))
+    attempts: Mapped[int] = mapped_column(Integer, server_default="0")
+    last_error: Mapped[str | None]

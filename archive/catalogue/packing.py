@@ -1,0 +1,22 @@
+"""Arrays of equal length as the bytes of one column."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from processing.arrays import Array
+
+
+def pack(arrays: Iterable[Array], datatype: str = "<f4") -> bytes:
+    with np.errstate(over="ignore"):
+        return b"".join(np.asarray(values).astype(datatype).tobytes() for values in arrays)
+
+
+def unpack(content: bytes, count: int, datatype: str = "<f4") -> Array:
+    return np.frombuffer(content, datatype).reshape(
+        count, len(content) // count // np.dtype(datatype).itemsize
+    )
+
+
+def unpack_named(names: Sequence[str], content: bytes) -> dict[str, Array]:
+    return dict(zip(names, unpack(content, len(names)), strict=True)) if names else {}

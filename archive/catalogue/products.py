@@ -1,0 +1,112 @@
+"""Add files and products. The caller has stored the file and holds the event's lock."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from sqlalchemy import select
+from sqlalchemy.dialects.postgresql import insert
+from sqlalchemy.orm import Session
+
+from archive.catalogue.models import File, Occultation, Product, ProductDetails, Version
+from archive.catalogue.packing import pack
+from archive.catalogue.validation_models import Change
+from archive.catalogue.versions import ensure_open
+from processing.gridding import gridded
+from processing.quality.checks import Check, failed_names, verdict
+from processing.records import Event, Origin, Profile, Record
+from processing.software import VERSION
+
+MADE_HERE_RANK = 100
+
+
+@dataclass(frozen=True)
+class Location:
+    """Where a record lies in a stored file."""
+
+    file_id: int
+    file_offset: int
+    file_length: int
+    record_index: int
+
+
+def add_file(
+    session: Session, sha256: str, size: int, name: str, source: str, format: str, complete: bool
+) -> int:
+    """The first name and source under which the bytes arrived are the ones kept."""
+    statement = insert(File).values(
+        sha256=sha256, size=size, name=name, source=source, format=format, complete=complete
+    )
+    statement = statement.on_conflict_do_update(index_elements=[File.sha256], set_={"complete": complete})
+    return session.scalars(statement.returning(File.id)).one()
+
+
+def _event_columns(event: Event, origin: Origin) -> dict[str, Any]:
+    hours = event.time.timestamp() % 86400 / 3600
+    return {
+        **{name: value for name, value in asdict(event).items() if name != "named_time"},
+        "local_time": None if event.longitude is None else (hours + event.longitude / 15) % 24,
+        "centre": origin.centre,
+        "release": origin.release,
+        "software": VERSION,
+    }
+
+
+def _details(checks: Sequence[Check], profile: Profile | None) -> ProductDetails:
+    copies = gridded(profile) if profile else {}
+    return ProductDetails(
+        checks=[asdict(check) for check in checks],
+        radius_of_curvature=profile.radius_of_curvature if profile else None,
+        geoid_undulation=profile.geoid_undulation if profile else None,
+        **{check.name: check.value for check in checks if check.name in ("smean", "stdv")},
+        quantities=list(copies),
+        gridded=pack(copies.values()),
+    )
+
+
+def product_of(record: Record, location: Location, rank: int) -> Product:
+    profile = record if isinstance(record, Profile) else None
+    return Product(
+        **_event_columns(record.event, record.origin),
+        **asdict(location),
+        kind=record.kind,
+        rank=rank,
+        quality=verdict(record.checks),
+        failed_checks=failed_names(record.checks),
+        lowest_altitude=profile.lowest_altitude if profile else None,
+        snr=record.snr,
+        details=_details(record.checks, profile),
+    )
+
+
+def product_without_file(event: Event, reason: str, checks: Sequence[Check]) -> Product:
+    """A retrieval that gave no profile: rejected if a check is why, else failed."""
+    return Product(
+        **_event_columns(event, Origin("occulta", VERSION)),
+        kind="profile",
+        rank=MADE_HERE_RANK,
+        quality="rejected" if failed_names(checks) else "failed",
+        failed_checks=failed_names(checks),
+        reason=reason,
+        details=_details(checks, None),
+    )
+
+
+def add_product(session: Session, product: Product, occultation: Occultation, version: Version) -> bool:
+    """Add it, and say whether it met another in the same place. Both are kept; the higher rank is served,
+    and of equals the newer.
+    """
+    place = {"occultation_id": occultation.id, "version_id": version.id, "kind": product.kind}
+    rival = session.scalar(select(Product).filter_by(**place).where(Product.current))
+    ensure_open(version, replacing=rival is not None and rival.quality != "failed")
+    product.occultation_id, product.version_id = occultation.id, version.id
+    product.direction = product.direction or occultation.direction
+    product.current = rival is None or product.rank >= rival.rank
+    if rival is not None and product.current:
+        rival.current = False
+        session.flush()
+    session.add(product)
+    if product.kind == "profile":
+        session.add(Change(reference="occultation", start=product.time, end=product.time))
+    session.flush()
+    return rival is not None

@@ -1,0 +1,125 @@
+"""Add soundings, model columns and model fields, and read them back."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from typing import Any
+
+from sqlalchemy import select, tuple_
+from sqlalchemy.dialects.postgresql import insert
+from sqlalchemy.orm import Session
+
+from archive.catalogue.packing import pack, unpack
+from archive.catalogue.validation_models import Change, ModelFields, ReferenceRow
+from processing.errors import InputError
+from processing.references import Extent, Field, FieldGroup, Levels, Reference, ReferenceProfile
+from processing.validation.field_sets import SURFACE_GEOPOTENTIAL, FieldSet, Stored, assemble
+
+_ALWAYS = datetime(1900, 1, 1, tzinfo=UTC), datetime(2200, 1, 1, tzinfo=UTC)
+_CORRECTED = ("latitude", "longitude", "levels")
+_BATCH = 1000
+
+
+def levels_of(content: bytes) -> Levels:
+    return Levels(*unpack(content, 3).astype(float))
+
+
+def _add_profiles(
+    session: Session, profiles: Sequence[ReferenceProfile], file_id: int, format: str
+) -> list[Any]:
+    """A station's file is fetched again as it grows, so most of its soundings are already there."""
+    # Of two reports of one ascent the fuller is kept; the order keeps simultaneous ingests from deadlock.
+    fullest = {
+        (p.name, p.time): p for p in sorted(profiles, key=lambda profile: profile.levels.altitude.size)
+    }
+    rows = [
+        {**vars(profile), "levels": pack(profile.levels), "format": format, "file_id": file_id}
+        for _, profile in sorted(fullest.items())
+    ]
+    statement = insert(ReferenceRow)
+    old, new = (
+        tuple_(*(table[name] for name in _CORRECTED)) for table in (statement.table.c, statement.excluded)
+    )
+    upsert = statement.on_conflict_do_update(
+        index_elements=["name", "time", "format"],
+        set_={name: statement.excluded[name] for name in (*_CORRECTED, "file_id")},
+        where=old.is_distinct_from(new),
+    ).returning(ReferenceRow.reference, ReferenceRow.time)
+    batches = (rows[first : first + _BATCH] for first in range(0, len(rows), _BATCH))
+    return [row for batch in batches for row in session.execute(upsert, batch)]
+
+
+def _ground(session: Session, grid: str) -> ModelFields | None:
+    return session.scalars(
+        select(ModelFields).filter_by(grid=grid, has_ground=True).order_by(ModelFields.id).limit(1)
+    ).first()
+
+
+def _add_fields(session: Session, groups: Sequence[FieldGroup], file_id: int) -> list[Any]:
+    if session.scalar(select(ModelFields.id).filter_by(file_id=file_id).limit(1)):
+        return []
+    for group in groups:
+        has_ground = any(field[:2] == SURFACE_GEOPOTENTIAL for field in group.fields)
+        if has_ground and _ground(session, group.extent.signature) is None:
+            session.add(Change(reference="ecmwf", start=_ALWAYS[0], end=_ALWAYS[1]))
+        session.add(
+            ModelFields(**vars(group), file_id=file_id, grid=group.extent.signature, has_ground=has_ground)
+        )
+    return [("ecmwf", group.time) for group in groups]
+
+
+def add_references(
+    session: Session, references: Sequence[Reference], file_id: int, format: str
+) -> Counter[str]:
+    """How many soundings, columns and times of fields were new or corrected."""
+    profiles = _add_profiles(
+        session, [r for r in references if isinstance(r, ReferenceProfile)], file_id, format
+    )
+    fields = _add_fields(session, [r for r in references if isinstance(r, FieldGroup)], file_id)
+    times = defaultdict(list)
+    for reference, time in (*profiles, *fields):
+        times[reference].append(time)
+    session.add_all(Change(reference=name, start=min(found), end=max(found)) for name, found in times.items())
+    names = {"radiosonde": "soundings", "ecmwf": "model_columns"}
+    return Counter(names[reference] for reference, _ in profiles) + Counter(model_times=len(fields))
+
+
+def _group(row: ModelFields) -> FieldGroup:
+    fields = tuple(Field(variable, level, tuple(place), lead) for variable, level, place, lead in row.fields)
+    level_type: Any = row.level_type
+    return FieldGroup(
+        row.time, level_type, Extent(*row.extent), fields, tuple(row.coefficients), row.simulated
+    )
+
+
+def field_sets(session: Session, *where: Any) -> list[tuple[list[ModelFields], FieldSet | InputError]]:
+    """The rows of each time and grid, with what they make together or why they make nothing."""
+    together = defaultdict(list)
+    for row in session.scalars(select(ModelFields).where(*where).order_by(ModelFields.id)):
+        together[row.time, row.grid, row.level_type, row.simulated].append(row)
+    grounds = {}
+    for grid in {grid for _, grid, level_type, _ in together if level_type == "hybrid"}:
+        if (found := _ground(session, grid)) is not None:
+            field = next(field for field in _group(found).fields if field[:2] == SURFACE_GEOPOTENTIAL)
+            grounds[grid] = Stored(found.file_id, field)
+    results: list[tuple[list[ModelFields], FieldSet | InputError]] = []
+    for (_, grid, level_type, _), rows in together.items():
+        ground = grounds.get(grid) if level_type == "hybrid" else None
+        try:
+            results.append((rows, assemble([(row.file_id, _group(row)) for row in rows], ground)))
+        except InputError as error:
+            results.append((rows, error))
+    return results
+
+
+def unusable_times(session: Session, file_id: int) -> tuple[int, list[str]]:
+    """How many times a file has fields for, and what is lacking at each one that gives no profile."""
+    own = select(ModelFields.time, ModelFields.grid).filter_by(file_id=file_id)
+    lacks: dict[datetime, str | None] = {}
+    for rows, result in field_sets(session, tuple_(ModelFields.time, ModelFields.grid).in_(own)):
+        ours = [row for row in rows if row.file_id == file_id]
+        # The ground's geopotential alone lacks nothing: it serves every time.
+        if ours and not all(row.has_ground and len(row.fields) == 1 for row in ours):
+            usable = isinstance(result, FieldSet) or lacks.get(ours[0].time, "") is None
+            lacks[ours[0].time] = None if usable else str(result)
+    return len(lacks), [lack for lack in lacks.values() if lack]

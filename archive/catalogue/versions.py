@@ -1,0 +1,139 @@
+"""Versions: named sets of products, either imported or made here from one frozen recipe."""
+
+import getpass
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import select
+from sqlalchemy.dialects.postgresql import insert
+from sqlalchemy.orm import Session
+
+from archive.catalogue.models import Version
+from archive.catalogue.version_models import VersionLog
+from processing.errors import UsageError
+from processing.records import Record
+from processing.text import printable, suggestion
+
+ALL_VERSIONS = "all"
+_LONGEST_NAME = 64
+
+
+def checked_name(name: str) -> str:
+    """Names are kept in lower case."""
+    lowered = name.strip().lower()
+    if (
+        not re.fullmatch(r"[a-z0-9][a-z0-9._-]*", lowered)
+        or len(lowered) > _LONGEST_NAME
+        or lowered == ALL_VERSIONS
+    ):
+        raise UsageError(
+            f"version '{printable(name, 80)}': use up to {_LONGEST_NAME} letters, digits, dots, hyphens and "
+            f"underscores, starting with a letter or digit; '{ALL_VERSIONS}' is taken"
+        )
+    return lowered
+
+
+def imported_name(record: Record) -> str:
+    """Like `ucar-2013.3520`. Simulated data never carry a centre's name."""
+    centre = "simulated" if record.event.simulated else record.origin.centre
+    return checked_name(f"{centre}-{record.origin.release}"[:_LONGEST_NAME])
+
+
+def find(session: Session, name: str) -> Version | None:
+    return session.scalar(select(Version).where(Version.name == printable(name)))
+
+
+@dataclass(frozen=True)
+class Author:
+    who: str | None = None
+    why: str = ""
+
+
+def _login() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):
+        return f"user {os.getuid()}"
+
+
+def log(session: Session, name: str, action: str, author: Author) -> None:
+    who = author.who or os.environ.get("OCCULTA_USER") or _login()
+    session.add(
+        VersionLog(
+            version=name,
+            action=action,
+            who=printable(who, 200),
+            why=printable(" ".join(author.why.split()), 5000),
+        )
+    )
+
+
+def is_near_real_time(name: str) -> bool:
+    return "nrt" in re.split(r"[^a-z]+", name)
+
+
+def ensure_open(version: Version, replacing: bool = False) -> None:
+    """The database enforces the same; this says it in words."""
+    if version.state != "draft" and (replacing or not version.open):
+        what = "what it holds cannot be replaced" if version.open else "cannot change"
+        raise UsageError(f"version '{version.name}' is {version.state} and {what}; use a new version")
+
+
+def held(session: Session, *where: Any) -> Version | None:
+    """A version that cannot be published or closed until this transaction ends."""
+    query = select(Version).where(*where).with_for_update(read=True)
+    return session.scalar(query, execution_options={"populate_existing": True})
+
+
+def _find_or_add(session: Session, name: str, recipe: dict[str, Any] | None) -> Version:
+    while (version := held(session, Version.name == name)) is None:
+        if session.scalar(
+            insert(Version).values(name=name, recipe=recipe).on_conflict_do_nothing().returning(Version.id)
+        ):
+            log(session, name, "created", Author(why="by ingest" if recipe is None else "by process"))
+    return version
+
+
+def refuse_import_into(version: Version | None) -> None:
+    if version is not None and version.recipe is not None:
+        raise UsageError(
+            f"version '{version.name}' is made here from a recipe; import into another with --version"
+        )
+
+
+def imported_version(session: Session, name: str) -> Version:
+    version = _find_or_add(session, name, None)
+    refuse_import_into(version)
+    return version
+
+
+def made_version(session: Session, name: str, recipe_name: str | None, settings: Sequence[str]) -> Version:
+    """The version, with its recipe frozen at first use. Later runs need not repeat the recipe."""
+    from processing.retrieval.recipe import Recipe
+    from processing.retrieval.recipe_files import load_recipe, with_settings
+
+    asked = load_recipe(recipe_name or "default", settings)
+    version = _find_or_add(session, checked_name(name), asked.model_dump())
+    if version.recipe is None:
+        raise UsageError(f"version '{version.name}' holds imported products; process into a new version")
+    frozen = Recipe.model_validate(version.recipe)
+    old, new = frozen.flattened(), (asked if recipe_name else with_settings(frozen, settings)).flattened()
+    differences = [f"{key} is {old[key]}, not {new[key]}" for key in old if old[key] != new[key]]
+    if differences:
+        raise UsageError(
+            f"version '{version.name}' has another recipe ({'; '.join(differences)}); process into a "
+            "new version"
+        )
+    return version
+
+
+def named_version(session: Session, name: str) -> Version:
+    version = find(session, name.strip().lower())
+    if version is None:
+        known = session.scalars(select(Version.name)).all()
+        hint = suggestion(name, known) if known else "The archive is empty."
+        raise UsageError(f"version '{printable(name, 80)}' is not in the archive. {hint}")
+    return version

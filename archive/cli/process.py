@@ -1,0 +1,115 @@
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from archive.cli.ingest import match_with_progress
+from archive.cli.options import (
+    FilteredCommand,
+    filter_options,
+    filters_from,
+    json_option,
+    recipe_option,
+    set_option,
+)
+from archive.cli.output import counted, print_json, progress, say
+from processing.errors import UsageError
+
+if TYPE_CHECKING:
+    from archive.connection import Archive
+    from archive.work.dispatch import ProcessSummary
+    from archive.work.planning import Request
+
+_INPUT_HELPS = {
+    "version": "Take inputs from this version only. Default: any imported one.",
+    "kind": "Start from excess-phase or from profile. Default: the lowest there is.",
+    "quality": "The input's own verdict: good, rejected or any (default).",
+}
+
+
+def process_with_progress(archive: "Archive", request: "Request") -> "ProcessSummary":
+    from archive.work.dispatch import process as run
+
+    with progress("Retrieved") as advance:
+        try:
+            summary = run(
+                archive,
+                request,
+                lambda so_far: advance(so_far.processed, so_far.selected - so_far.already_done),
+            )
+        except SystemExit:
+            say("Interrupted. What is done is kept, and the same command resumes the run.")
+            raise
+    for failure in summary.failures:
+        say(f"Failed {failure['id']}: {failure['reason']}")
+    if not summary.selected and request.which == "missing":
+        say("No excess phase or bending angles match. `occulta status` shows what the archive holds.")
+    return summary
+
+
+def _print_plan(plan: Any) -> None:
+    click.echo(
+        f"Version {plan['version']}: would process {plan['to_process']:,} of "
+        f"{counted(plan['selected'], 'occultation')}; "
+        f"{plan['failed_before']:,} failed before, {plan['stale']:,} stale."
+    )
+    for entry in plan["inputs"]:
+        click.echo(f"  {entry['count']:,} {entry['mission']} from {entry['kind']} in {entry['version']}")
+
+
+def print_summary(summary: "ProcessSummary") -> None:
+    click.echo(
+        f"Version {summary.version}: {counted(summary.selected, 'occultation')}: {summary.good:,} good, "
+        f"{summary.rejected:,} rejected, {summary.failed:,} failed, {summary.already_done:,} done before."
+    )
+    if summary.rejected_by:
+        click.echo(
+            "  Failed checks: " + ", ".join(f"{name} {n:,}" for name, n in summary.rejected_by.most_common())
+        )
+
+
+@click.command(cls=FilteredCommand)
+@click.option("--version", metavar="NAME", required=True, help="The version to make or add to.")
+@recipe_option
+@set_option
+@click.option("--dry-run", is_flag=True, help="Only count what would be done.")
+@click.option("--retry-failed", is_flag=True, help="Do only those whose retrieval failed.")
+@click.option("--stale", is_flag=True, help="Do only those for which a better input has arrived.")
+@click.option(
+    "--workers",
+    type=click.IntRange(0, 1024),
+    metavar="N",
+    help="Default: one a core. 0 relies on `occulta worker`.",
+)
+@json_option
+@filter_options(renamed={"version": "from-version"}, helps=_INPUT_HELPS, without=("saved",))
+def process(
+    version: str,
+    recipe: str | None,
+    settings: tuple[str, ...],
+    dry_run: bool,
+    retry_failed: bool,
+    stale: bool,
+    workers: int | None,
+    as_json: bool,
+    **options: Any,
+) -> None:
+    """Retrieve and check profiles into a version, on Celery workers. Run it again to resume."""
+    from archive.connection import open_archive
+    from archive.work import planning
+
+    if retry_failed and stale:
+        raise UsageError("give --retry-failed or --stale, not both")
+    which: Any = "failed" if retry_failed else "stale" if stale else "missing"
+    filters = filters_from(options, kind=None, quality="any")
+    request = planning.Request(version, filters, recipe, settings, which, workers)
+    with open_archive() as archive:
+        if dry_run:
+            (print_json if as_json else _print_plan)(planning.dry_run(archive, request))
+            return
+        summary = process_with_progress(archive, request)
+        matched = match_with_progress(archive)
+    if as_json:
+        print_json(summary.as_json())
+    else:
+        print_summary(summary)
+    raise SystemExit(0 if matched and not summary.failed else 1)

@@ -1,0 +1,32 @@
+from pathlib import Path
+
+import click
+
+from archive.cli.options import recipe_option, set_option
+from archive.cli.output import say
+
+
+@click.command()
+@click.argument("file", type=click.Path(path_type=Path, readable=False))
+@click.option(
+    "-o", "--output", metavar="OUT.nc", required=True, type=click.Path(path_type=Path, dir_okay=False)
+)
+@recipe_option
+@set_option
+@click.option("--occultation", metavar="ID", help="Which one, in a file that holds several.")
+def retrieve(
+    file: Path, output: Path, recipe: str | None, settings: tuple[str, ...], occultation: str | None
+) -> None:
+    """Retrieve one profile from a file, with no archive. A rejected profile is written too, with status 1."""
+    from archive.single_file import retrieve_file
+    from processing.quality.checks import verdict
+    from processing.retrieval import load_recipe
+
+    profile = retrieve_file(file, output, load_recipe(recipe or "default", settings), occultation)
+    for check in profile.checks:
+        if check.outcome in ("failed", "repaired"):
+            say(f"{check.outcome.capitalize()} {check}")
+    label = " (simulated)" if profile.event.simulated else ""
+    reach = f"down to {(profile.lowest_altitude or 0) / 1e3:.1f} km"
+    click.echo(f"{output}: {profile.event.identifier}{label}, {verdict(profile.checks)}, {reach}")
+    raise SystemExit(0 if verdict(profile.checks) == "good" else 1)

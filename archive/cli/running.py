@@ -1,0 +1,121 @@
+"""Commands that show or run the archive itself."""
+
+import socket
+from contextlib import ExitStack
+from typing import TYPE_CHECKING
+
+import click
+
+from archive.cli.options import host_option, json_option, port_option
+from archive.cli.output import counted, print_json, print_table, say, until_stopped
+
+if TYPE_CHECKING:
+    from archive.connection import Archive
+
+DEFAULT_PORT = 8000
+_COUNTS = ("good", "rejected", "failed", "simulated")
+
+
+@click.command()
+@json_option
+def status(as_json: bool) -> None:
+    """Show where the archive is and what it holds."""
+    from archive.connection import open_archive
+    from archive.settings import Settings, without_secrets
+    from archive.status import holdings, totals
+
+    settings = Settings.from_environment()
+    with open_archive(settings) as archive:
+        total, rows = totals(archive), holdings(archive)
+    places = {
+        "home": str(settings.home),
+        "database": without_secrets(settings.database_url or "embedded"),
+        "broker": without_secrets(settings.broker_url or "embedded"),
+        "store": str(settings.store_folder),
+    }
+    if as_json:
+        print_json({**places, **total, "versions": rows})
+        return
+    for name, place in places.items():
+        click.echo(f"{name.capitalize():<10}{place}")
+    size = f"{total['bytes'] / 1e6:,.1f} MB"
+    click.echo(
+        f"Holds     {counted(total['occultations'], 'occultation')} in "
+        f"{counted(total['files'], 'file')}, {size}"
+    )
+    click.echo(
+        f"Compares  {counted(total['soundings'], 'sounding')}, "
+        f"{counted(total['model_times'], 'model time')}, {counted(total['collocations'], 'collocation')}"
+    )
+    night = f"last run {total['last_night']}" if total["last_night"] else "not run yet"
+    click.echo(
+        f"Nightly   {night}; {counted(total['reports'], 'report')}, "
+        f"{counted(total['alerts'], 'standing alert')}"
+    )
+    if total["unfinished_work"]:
+        click.echo(
+            f"Waiting   {counted(total['unfinished_work'], 'retrieval')}; `occulta process` resumes "
+            "an interrupted run"
+        )
+    if not rows:
+        say("The archive has no occultations. Add files with `occulta ingest PATH`, or try `occulta demo`.")
+        return
+    click.echo()
+    table = (
+        [row["version"], "imported" if row["imported"] else "made here", row["kind"]]
+        + [f"{row[name]:,}" for name in _COUNTS]
+        + [row["start"][:10], row["end"][:10]]
+        for row in rows
+    )
+    print_table(("version", "origin", "kind", *_COUNTS, "from", "to"), table, right=_COUNTS)
+
+
+def serve_site(archive: "Archive", listener: socket.socket, nightly: bool) -> None:
+    from archive.services import site
+    from archive.services.nightly import scheduled
+
+    def announce(url: str) -> None:
+        say(f"Serving on {url} until Ctrl-C.")
+
+    with ExitStack() as stack, until_stopped():
+        services = stack.enter_context(scheduled(archive)) if nightly else []
+        site.serve(archive.settings, listener, [*archive.services, *services], announce)
+
+
+@click.command()
+@host_option
+@port_option
+@click.option("--no-nightly", is_flag=True, help="Do not run the nightly validation beside the site.")
+def serve(host: str, port: int | None, no_nightly: bool) -> None:
+    """Serve the read-only site and its API, and validate each night."""
+    from archive.connection import open_archive
+    from archive.services.site import listen
+
+    with open_archive() as archive, listen(host, DEFAULT_PORT if port is None else port) as listener:
+        serve_site(archive, listener, not no_nightly)
+
+
+@click.command()
+@click.option("--workers", "count", type=click.IntRange(1, 1024), metavar="N", help="Default: one a core.")
+def worker(count: int | None) -> None:
+    """Run Celery workers in the foreground, on this machine or on another with the same settings."""
+    from contextlib import closing
+
+    from archive.connection import open_archive
+    from archive.services import workers
+    from archive.services.broker import with_broker
+    from archive.services.foreground import supervise
+    from archive.work.queue import Sender, retrieval_queues
+
+    with open_archive() as archive, with_broker(archive.settings) as (settings, services):
+        with closing(Sender(settings, retrieval_queues(archive))) as sender:
+            sender.check()
+        count = count or workers.default_count()
+        say(f"Running {counted(count, 'worker')} until Ctrl-C.")
+        with until_stopped():
+            supervise(
+                "the worker",
+                workers.command(sender.queue, count),
+                workers.environment(settings),
+                [*archive.services, *services],
+            )

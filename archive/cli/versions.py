@@ -1,0 +1,247 @@
+"""`occulta versions`: what there is, and each step of a version's life."""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from archive.cli import version_diff
+from archive.cli.options import FilteredCommand, event_filter_options, filters_from, json_option
+from archive.cli.output import counted, print_json, print_table, say
+
+_COUNTS = ("products", "good", "rejected", "failed", "simulated")
+_name_argument = click.argument("name")
+
+
+@click.group()
+def versions() -> None:
+    """List, compare, publish, withdraw and delete versions."""
+
+
+versions.add_command(version_diff.diff)
+
+
+def _signed(command: Callable[..., None]) -> Callable[..., None]:
+    who = click.option("--by", metavar="WHO", help="For the log. Default: OCCULTA_USER, or your login.")
+    why = click.option("--reason", metavar="TEXT", default="", help="Why, for the log. The site shows it.")
+    return _name_argument(who(why(json_option(command))))
+
+
+def _state(view: dict[str, Any]) -> str:
+    return (
+        view["state"]
+        + (", open" if view["open"] else "")
+        + (f" by {view['superseded_by']}" if view["state"] == "superseded" else "")
+    )
+
+
+@versions.command("list")
+@json_option
+def list_versions(as_json: bool) -> None:
+    """Every version, the newest first."""
+    from archive.connection import open_archive
+    from archive.versions.views import version_list
+
+    with open_archive() as archive:
+        found = version_list(archive)
+    if as_json:
+        print_json(found)
+        return
+    rows = (
+        [
+            view["name"],
+            _state(view),
+            "imported" if view["imported"] else "made here",
+            *(f"{view[key]:,}" for key in _COUNTS),
+            *((view[key] or "")[:10] for key in ("start", "end")),
+        ]
+        for view in found
+    )
+    print_table(("version", "state", "origin", *_COUNTS, "from", "to"), rows, right=_COUNTS)
+
+
+def _print_version(view: dict[str, Any], with_recipe: bool) -> None:
+    from processing.retrieval.recipe import Recipe
+
+    click.echo(f"Version   {view['name']}: {_state(view)}")
+    click.echo(
+        "Holds     " + ", ".join(f"{view[key]:,} {key}" for key in _COUNTS if view[key] or key == "products")
+    )
+    lines = [
+        ("Input", f"{entry['count']:,} {entry['kind']} from {entry['version']}") for entry in view["inputs"]
+    ]
+    lines += [("Made by", ", ".join(view["software"])), ("Cite as", view["citation"])]
+    lines += [("Stale", view["stale"] and f"{view['stale']:,}; see `occulta versions stale {view['name']}`")]
+    if view["recipe"] and with_recipe:
+        own, usual = Recipe.model_validate(view["recipe"]).flattened(), Recipe().flattened()
+        lines += [("Recipe", f"{key} = {value}") for key, value in own.items() if value != usual[key]]
+        lines += [("Recipe", f"`occulta recipes show --version {view['name']}` gives every option")]
+    lines += [
+        (
+            "Log",
+            f"{entry['at']} {entry['who']}: {entry['action']}"
+            + (f" ({entry['why']})" if entry["why"] else ""),
+        )
+        for entry in view["log"]
+    ]
+    for label, text in lines:
+        if text:
+            click.echo(f"{label:<10}{text}")
+
+
+def _act(name: str, as_json: bool, action: Callable[[Any], None] | None = None) -> None:
+    from archive.connection import open_archive
+    from archive.versions.views import version_view
+
+    with open_archive() as archive:
+        if action:
+            action(archive)
+        view = version_view(archive, name)
+    if as_json:
+        print_json(view)
+    else:
+        _print_version(view, with_recipe=action is None)
+
+
+@versions.command()
+@_name_argument
+@json_option
+def show(name: str, as_json: bool) -> None:
+    """A version's state, inputs, recipe, citation and log."""
+    _act(name, as_json)
+
+
+@versions.command()
+@_signed
+@click.option(
+    "--open/--closed",
+    default=None,
+    help="Whether it takes additions. Default: only if its name has the word nrt.",
+)
+@click.option(
+    "--supersedes", metavar="NAME", multiple=True, help="A published version that this one replaces."
+)
+@click.option("--partial", is_flag=True, help="Drop what an interrupted run left undone.")
+@click.option(
+    "--creator", metavar="TEXT", help="For the citation. Default: OCCULTA_INSTITUTION, or the centre."
+)
+@click.option("--title", metavar="TEXT", help="For the citation.")
+@click.option("--doi", metavar="DOI", help="For the citation, if you have registered one.")
+def publish(name: str, by: str | None, reason: str, as_json: bool, **options: Any) -> None:
+    """Publish a draft. It can never be changed or deleted after that."""
+    from archive.catalogue.versions import Author
+    from archive.versions import lifecycle
+
+    _act(
+        name,
+        as_json,
+        lambda archive: lifecycle.publish(
+            archive, name, Author(by, reason), lifecycle.Publication(**options)
+        ),
+    )
+
+
+@versions.command()
+@_signed
+def close(name: str, by: str | None, reason: str, as_json: bool) -> None:
+    """End the additions to an open version, and store its manifest."""
+    from archive.catalogue.versions import Author
+    from archive.versions import lifecycle
+
+    _act(name, as_json, lambda archive: lifecycle.close(archive, name, Author(by, reason)))
+
+
+@versions.command()
+@_signed
+def withdraw(name: str, by: str | None, reason: str, as_json: bool) -> None:
+    """Stop serving a published version, except to those who ask for it by name."""
+    from archive.catalogue.versions import Author
+    from archive.versions import lifecycle
+
+    _act(name, as_json, lambda archive: lifecycle.withdraw(archive, name, Author(by, reason)))
+
+
+@versions.command()
+@_signed
+@click.option("--yes", is_flag=True, help="Do not ask. Without a terminal it never does.")
+def delete(name: str, by: str | None, reason: str, as_json: bool, yes: bool) -> None:
+    """Delete a draft with its reports, and the files that nothing else uses, imported originals included."""
+    from archive.catalogue.versions import Author
+    from archive.connection import open_archive
+    from archive.versions.deletion import delete_draft
+
+    if not yes and sys.stdin.isatty():
+        click.confirm(f"Delete the draft {name} and its files for good?", abort=True, err=True)
+    with open_archive() as archive:
+        result = delete_draft(archive, name, Author(by, reason))
+    if as_json:
+        print_json(result)
+        return
+    freed = f"{counted(result['files_freed'], 'file')}, {result['bytes_freed'] / 1e6:,.1f} MB"
+    click.echo(f"Deleted {result['version']} with {counted(result['products'], 'product')}; freed {freed}.")
+
+
+def _print_rows(rows: list[dict[str, Any]], as_json: bool, nothing: str) -> None:
+    if as_json:
+        print_json(rows)
+    elif rows:
+        numbers = [key for key, value in rows[0].items() if isinstance(value, int)]
+        print_table(list(rows[0]), ([str(value) for value in row.values()] for row in rows), right=numbers)
+    else:
+        say(nothing)
+
+
+@versions.command()
+@_name_argument
+@json_option
+def stale(name: str, as_json: bool) -> None:
+    """The products for which a better input has arrived. `occulta process --stale` rebuilds them."""
+    from archive.connection import open_archive
+    from archive.versions.views import stale_products
+
+    with open_archive() as archive:
+        _print_rows(stale_products(archive, name), as_json, "Nothing is stale.")
+
+
+@versions.command(cls=FilteredCommand)
+@_name_argument
+@json_option
+@event_filter_options
+def coverage(name: str, as_json: bool, **options: Any) -> None:
+    """Inputs, done, good, rejected and failed, by day and mission."""
+    from archive.connection import open_archive
+    from archive.versions import views
+
+    filters = filters_from(options)
+    with open_archive() as archive:
+        _print_rows(views.coverage(archive, name, filters), as_json, "Nothing matches.")
+
+
+@versions.command()
+@_name_argument
+@click.option(
+    "-o",
+    "--output",
+    metavar="OUT.csv",
+    type=click.Path(path_type=Path, dir_okay=False),
+    help="Default: standard output.",
+)
+def manifest(name: str, output: Path | None) -> None:
+    """A published version's products with their checksums, as CSV."""
+    import shutil
+    import tempfile
+
+    from archive.connection import open_archive
+    from archive.output_file import replacing
+    from archive.versions.manifest import export_manifest
+
+    with open_archive() as archive:
+        if output is not None:
+            with replacing(output) as partial:
+                export_manifest(archive, name, partial)
+            return
+        with tempfile.NamedTemporaryFile(prefix="occulta-") as copy:
+            export_manifest(archive, name, Path(copy.name))
+            shutil.copyfileobj(copy, sys.stdout.buffer)

@@ -1,0 +1,1 @@
+"""Match occultations with model fields, soundings and each other, a day at a time."""

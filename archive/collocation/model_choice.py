@@ -1,0 +1,109 @@
+"""Which model data each occultation is compared with."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import numpy as np
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from archive.catalogue.occultations import SAME_EVENT
+from archive.catalogue.references import field_sets
+from archive.catalogue.validation_models import ModelFields, ReferenceRow
+from archive.collocation.limits import MatchLimits
+from archive.collocation.nearby import SAME_EVENT_SECONDS
+from archive.collocation.subjects import Match, points_of, span_of
+from processing.validation.field_sets import FieldSet
+from processing.validation.grids import covers
+from processing.validation.matching import time_weights
+
+
+@dataclass(frozen=True)
+class ModelPlan:
+    """A match, and the fields to sample for it with their weights; none for a ready-made column."""
+
+    match: Match
+    subject: Any
+    weighted: tuple[tuple[FieldSet, float], ...] = ()
+
+
+def _ready_columns(session: Session, day: date, subjects: Sequence[Any]) -> dict[int, ModelPlan]:
+    columns = (column for column in ReferenceRow.__table__.c if column.name != "levels")
+    span = span_of(day, 2 * SAME_EVENT_SECONDS)
+    query = select(*columns).where(ReferenceRow.reference == "ecmwf", ReferenceRow.time.between(*span))
+    by_name = defaultdict(list)
+    for column in session.execute(query.order_by(ReferenceRow.id.desc())):
+        by_name[column.name].append(column)
+    plans = {}
+    for subject in subjects:
+        named = by_name.get(f"{subject.transmitter}-{subject.receiver}", [])
+        found = [
+            c
+            for c in named
+            if abs(c.time - subject.time) <= SAME_EVENT and (subject.simulated or not c.simulated)
+        ]
+        if found:
+            column, text = found[0], "CDAAC's column for this occultation"
+            match = Match(
+                subject.occultation_id,
+                "ecmwf",
+                0.0,
+                0.0,
+                text,
+                column.simulated,
+                (column.file_id,),
+                column.id,
+            )
+            plans[subject.occultation_id] = ModelPlan(match, subject)
+    return plans
+
+
+def _families(session: Session, day: date, limits: MatchLimits) -> list[list[FieldSet]]:
+    """The usable sets of each grid and kind of level, in time order. Only these are interpolated in time."""
+    span = span_of(day, limits.seconds("ecmwf") + SAME_EVENT_SECONDS)
+    families = defaultdict(list)
+    for rows, found in field_sets(session, ModelFields.time.between(*span)):
+        if isinstance(found, FieldSet):
+            families[rows[0].grid, rows[0].level_type, found.simulated].append(found)
+    return [sorted(families[key], key=lambda found: found.time) for key in sorted(families)]
+
+
+def _plan(subject: Any, weighted: tuple[tuple[FieldSet, float], ...]) -> ModelPlan:
+    sets = [fields for fields, _ in weighted]
+    lag = min(((fields.time - subject.time).total_seconds() for fields in sets), key=abs)
+    kind = "model" if sets[0].coefficients else "pressure"
+    times = " and ".join(f"{fields.time:%Y-%m-%d %H:%M}" for fields in sets)
+    description = f"{min(len(fields.levels) for fields in sets)} {kind} levels at {times}"
+    files = tuple(sorted({file for fields in sets for file in fields.files}))
+    return ModelPlan(
+        Match(subject.occultation_id, "ecmwf", 0.0, lag, description, sets[0].simulated, files),
+        subject,
+        weighted,
+    )
+
+
+def _merit(plan: ModelPlan) -> tuple[Any, ...]:
+    """Simulated fields for a simulated profile; then more levels, interpolation in time, and nearness."""
+    levels = min(len(fields.levels) for fields, _ in plan.weighted)
+    return plan.match.simulated, levels, len(plan.weighted) > 1 or plan.match.lag == 0, -abs(plan.match.lag)
+
+
+def model_plans(
+    session: Session, day: date, subjects: Sequence[Any], limits: MatchLimits
+) -> Iterator[ModelPlan]:
+    ready, points = _ready_columns(session, day, subjects), points_of(subjects)
+    candidates = defaultdict(list)
+    for family in _families(session, day, limits):
+        times = np.array([fields.time.timestamp() for fields in family])
+        for index in np.flatnonzero(covers(family[0].extent, points.latitude, points.longitude)).tolist():
+            weights = time_weights(
+                points.time[index], times, 3600 * limits.model_gap_hours, 3600 * limits.model_hours
+            )
+            if weights and (subjects[index].simulated or not family[0].simulated):
+                plan = _plan(subjects[index], tuple((family[number], weight) for number, weight in weights))
+                candidates[plan.match.occultation_id].append(plan)
+    yield from ready.values()
+    yield from (max(plans, key=_merit) for number, plans in candidates.items() if number not in ready)

@@ -1,0 +1,72 @@
+"""The gridded copy of the other side of a collocation."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from sqlalchemy import or_, select
+from sqlalchemy.orm import Session
+
+from archive.catalogue.arrays import among
+from archive.catalogue.contents import details_of
+from archive.catalogue.models import Product
+from archive.catalogue.packing import unpack_named
+from archive.catalogue.precedence import claim, not_withdrawn, standings
+from archive.catalogue.references import levels_of
+from archive.catalogue.validation_models import Collocation, ReferenceRow
+from processing.arrays import Array
+from processing.validation.reference_copy import reference_copy
+
+
+def collocations_of(session: Session, occultations: Sequence[int]) -> Sequence[Any]:
+    columns = (column for column in Collocation.__table__.c if column.name != "gridded")
+    return session.execute(
+        select(*columns).where(among(Collocation.occultation_id, occultations)).order_by(Collocation.id)
+    ).all()
+
+
+def partner_products(session: Session, collocations: Sequence[Any], version_id: int) -> dict[int, Any]:
+    """For each other occultation, its profile in this version, or else its preferred one; only if good."""
+    standing = standings(session)
+    others = [row.other_occultation_id for row in collocations if row.other_occultation_id]
+    query = (
+        select(Product.occultation_id, Product.id, Product.version_id, Product.quality)
+        .where(
+            among(Product.occultation_id, others),
+            Product.current,
+            Product.kind == "profile",
+            Product.quality != "failed",
+            or_(Product.version_id == version_id, not_withdrawn(Product, standing)),
+        )
+        .order_by(Product.version_id == version_id, *claim(Product, standing))
+    )
+    best = {row.occultation_id: row for row in session.execute(query)}
+    return {occultation: row for occultation, row in best.items() if row.quality == "good"}
+
+
+def reference_copies(
+    session: Session, collocations: Sequence[Any], partners: dict[int, Any]
+) -> dict[int, dict[str, Array]]:
+    """By collocation id. Another occultation without a good profile has none."""
+    models = [row.id for row in collocations if row.reference == "ecmwf"]
+    query = select(Collocation.id, Collocation.quantities, Collocation.gridded).where(
+        among(Collocation.id, models)
+    )
+    copies = {row.id: unpack_named(row.quantities, row.gridded) for row in session.execute(query)}
+
+    soundings = {row.id: row.reference_profile_id for row in collocations if row.reference == "radiosonde"}
+    stored = session.execute(
+        select(ReferenceRow.id, ReferenceRow.levels).where(among(ReferenceRow.id, soundings.values()))
+    )
+    gridded = {row.id: reference_copy([(levels_of(row.levels), 1.0)]) for row in stored}
+    copies |= {number: gridded[sounding] for number, sounding in soundings.items()}
+
+    products = {
+        row.id: partners[row.other_occultation_id].id
+        for row in collocations
+        if row.other_occultation_id in partners
+    }
+    gridded = {
+        row.product_id: unpack_named(row.quantities, row.gridded)
+        for row in details_of(session, list(products.values()))
+    }
+    return copies | {number: gridded[product] for number, product in products.items()}

@@ -1,0 +1,74 @@
+"""The occultations to match, and what a match is before it becomes a row."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta
+from typing import Any
+
+import numpy as np
+from sqlalchemy import select
+from sqlalchemy.dialects.postgresql import distinct_on
+from sqlalchemy.orm import Session
+
+from archive.catalogue.models import Occultation, Product
+from processing.validation.matching import Points
+
+
+@dataclass(frozen=True)
+class Match:
+    occultation_id: int
+    reference: str
+    distance: float
+    lag: float
+    description: str
+    simulated: bool
+    file_ids: tuple[int, ...] = ()
+    reference_profile_id: int | None = None
+    other_occultation_id: int | None = None
+
+
+def digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
+
+
+def span_of(day: date, margin: float = 0.0) -> tuple[datetime, datetime]:
+    """The first and last moment of a day, widened by some seconds."""
+    start, wider = datetime.combine(day, time(), UTC), timedelta(seconds=margin)
+    return start - wider, start + timedelta(days=1, microseconds=-1) + wider
+
+
+def profiles_in(span: tuple[datetime, datetime]) -> list[Any]:
+    return [Product.current, Product.kind == "profile", Product.time.between(*span)]
+
+
+def subjects_in(session: Session, span: tuple[datetime, datetime]) -> Sequence[Any]:
+    """Each occultation with a profile in the span, placed by its first good one, so that a later version
+    does not move it.
+    """
+    located = Product.kind == "profile", Product.current, Product.latitude.is_not(None)
+    columns = Product.time, Product.latitude, Product.longitude, Product.transmitter, Product.receiver
+    query = (
+        select(
+            Product.occultation_id,
+            Product.id.label("product_id"),
+            Product.simulated,
+            Occultation.name,
+            *columns,
+        )
+        .join(Occultation)
+        .where(
+            *located,
+            Product.occultation_id.in_(
+                select(Product.occultation_id).where(*profiles_in(span)).correlate(None)
+            ),
+        )
+        .ext(distinct_on(Product.occultation_id))
+        .order_by(Product.occultation_id, Product.quality != "good", Product.id)
+    )
+    return session.execute(query).all()
+
+
+def points_of(rows: Sequence[Any]) -> Points:
+    table = np.array([(row.latitude, row.longitude, row.time.timestamp()) for row in rows], dtype=float)
+    return Points(*table.reshape(-1, 3).T)

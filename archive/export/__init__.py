@@ -1,0 +1,1 @@
+"""Downloads of many products, written in bounded memory."""

@@ -1,0 +1,88 @@
+"""Read files in a child process, because damaged bytes can crash or hang the netCDF and BUFR libraries."""
+
+import socket
+import subprocess
+import sys
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+from archive.errors import ServiceError
+from archive.store import size_of
+from processing.errors import InputError
+from processing.formats.limits import LARGEST_FILE
+from processing.formats.registry import Piece, read_pieces
+
+# BUFR is the slowest format, at about 3 s a megabyte.
+_SECONDS = 30.0
+_SECONDS_PER_BYTE = 30e-6
+
+
+class ReaderProcess:
+    def __init__(self) -> None:
+        self._running: tuple[subprocess.Popen[bytes], Connection] | None = None
+
+    def _connection(self) -> Connection:
+        if self._running is None:
+            ours, theirs = socket.socketpair()
+            with theirs:
+                child = subprocess.Popen(
+                    [sys.executable, "-P", "-m", __name__, str(theirs.fileno())],
+                    stdin=subprocess.DEVNULL,
+                    stdout=subprocess.DEVNULL,
+                    stderr=subprocess.DEVNULL,
+                    pass_fds=[theirs.fileno()],
+                )
+            self._running = child, Connection(ours.detach())
+            try:
+                self._running[1].recv()
+            except EOFError:
+                self.close()
+                raise ServiceError(
+                    f"the file reader did not start; try `{sys.executable} -m {__name__}`"
+                ) from None
+        return self._running[1]
+
+    def read(self, content: bytes | Path, name: str) -> list[Piece]:
+        connection, patience = (
+            self._connection(),
+            _SECONDS + _SECONDS_PER_BYTE * min(size_of(content), LARGEST_FILE),
+        )
+        try:
+            connection.send((content, name))
+            answer = connection.recv() if connection.poll(patience) else None
+        except (EOFError, OSError):
+            self.close()
+            raise InputError("the file is damaged: the library that reads its format crashed on it") from None
+        if answer is None:
+            self.close()
+            raise InputError(f"the file is damaged: reading it did not end within {patience:.0f} s")
+        if isinstance(answer, str):
+            # A library that has met damaged bytes may be left in a bad state for the next file.
+            if "damaged" in answer and (isinstance(content, Path) or content.startswith(b"\x89HDF")):
+                self.close()
+            raise InputError(answer)
+        return answer
+
+    def close(self) -> None:
+        if self._running is not None:
+            child, connection = self._running
+            self._running = None
+            connection.close()
+            child.kill()
+            child.wait()
+
+
+def _serve(connection: Connection) -> None:
+    connection.send("ready")
+    with suppress(EOFError):
+        while True:
+            content, name = connection.recv()
+            try:
+                connection.send(read_pieces(content, name))
+            except InputError as error:
+                connection.send(str(error))
+
+
+if __name__ == "__main__":
+    _serve(Connection(int(sys.argv[1])))

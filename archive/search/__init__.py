@@ -1,0 +1,1 @@
+"""Filters, and the queries that they make."""

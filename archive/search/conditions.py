@@ -1,0 +1,124 @@
+"""Filters as SQL conditions on products."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from sqlalchemy import ColumnElement, and_, exists, func, or_, select, true, tuple_
+from sqlalchemy.orm import Session, aliased
+
+from archive.catalogue.models import Occultation, Product
+from archive.catalogue.precedence import claim, not_withdrawn, standings
+from archive.catalogue.validation_models import Collocation
+from archive.catalogue.version_models import SavedProduct, SavedQuery
+from archive.catalogue.versions import ALL_VERSIONS, named_version
+from archive.errors import NotFoundError
+from archive.search.filters import Filters
+from processing.arrays import wrap_longitude
+from processing.geodesy.sphere import MEAN_RADIUS
+from processing.text import printable
+
+Condition = ColumnElement[bool]
+
+
+def _in_circular_range(column: Any, first: float, last: float) -> Condition:
+    return column.between(first, last) if first <= last else or_(column >= first, column <= last)
+
+
+def _in_box(west: float, south: float, east: float, north: float) -> Condition:
+    longitudes: Condition = true()
+    if east - west < 360:
+        longitudes = _in_circular_range(
+            Product.longitude, float(wrap_longitude(west)), float(wrap_longitude(east))
+        )
+    return and_(Product.latitude.between(south, north), longitudes)
+
+
+def _within(latitude: float, longitude: float, radius: float) -> Condition:
+    """The haversine formula, after a band of latitude that spares most rows the trigonometry."""
+    angle = min(radius / MEAN_RADIUS, math.pi)
+    band = math.degrees(angle) + 1e-9
+    along = func.power(func.sind((Product.latitude - latitude) / 2), 2)
+    across = func.power(func.sind((Product.longitude - longitude) / 2), 2)
+    haversine = along + math.cos(math.radians(latitude)) * func.cosd(Product.latitude) * across
+    return and_(
+        Product.latitude.between(latitude - band, latitude + band),
+        haversine <= math.sin(angle / 2) ** 2 + 1e-15,
+    )
+
+
+def event_conditions(filters: Filters) -> Iterator[Condition]:
+    """Every filter but version, kind and quality."""
+    if filters.start:
+        yield Product.time >= filters.start
+    if filters.end:
+        yield Product.time <= filters.end
+    if filters.bbox:
+        yield _in_box(*filters.bbox)
+    if filters.near and filters.radius is not None:
+        yield _within(*filters.near, filters.radius)
+    if filters.mission:
+        yield Product.mission.in_(filters.mission)
+    if filters.receiver:
+        yield func.lower(Product.receiver).in_(filters.receiver)
+    if filters.transmitter:
+        yield Product.transmitter.in_(filters.transmitter)
+    if filters.constellation:
+        yield func.left(Product.transmitter, 1).in_(filters.constellation)
+    if filters.direction:
+        yield Product.direction == filters.direction
+    if filters.local_time:
+        yield _in_circular_range(Product.local_time, *filters.local_time)
+    if filters.reaches is not None:
+        yield Product.lowest_altitude <= filters.reaches
+    if filters.min_snr is not None:
+        yield Product.snr >= filters.min_snr
+    for reference in filters.collocated_with or ():
+        yield exists().where(
+            Collocation.occultation_id == Product.occultation_id, Collocation.reference == reference
+        )
+    if filters.simulated is not None:
+        yield Product.simulated == filters.simulated
+    if filters.id:
+        named = func.lower(Occultation.name).in_([name.lower() for name in filters.id])
+        yield Product.occultation_id.in_(select(Occultation.id).where(named))
+
+
+def saved_query(session: Session, key: str) -> SavedQuery:
+    saved = session.get(SavedQuery, printable(key).lower())
+    if saved is None:
+        raise NotFoundError(f"there is no saved query '{printable(key, 80)}'")
+    return saved
+
+
+def is_preferred(session: Session) -> Condition:
+    """No other version has a better claim on this occultation. Quality plays no part, so a profile that
+    the preferred version rejects is not quietly served from an older one.
+    """
+    other, standing = aliased(Product), standings(session)
+    better = exists().where(
+        other.occultation_id == Product.occultation_id,
+        other.kind == Product.kind,
+        other.current,
+        other.quality != "failed",
+        tuple_(*claim(other, standing)) > tuple_(*claim(Product, standing)),
+    )
+    return and_(not_withdrawn(Product, standing), ~better)
+
+
+def kind_of(session: Session, filters: Filters) -> str:
+    return saved_query(session, filters.saved).kind if filters.saved else filters.kind or "profile"
+
+
+def conditions(session: Session, filters: Filters) -> list[Condition]:
+    if filters.saved:
+        saved = select(SavedProduct.product_id).filter_by(key=saved_query(session, filters.saved).key)
+        return [Product.id.in_(saved), *event_conditions(filters)]
+    found = [Product.current.expression, Product.kind == filters.kind, *event_conditions(filters)]
+    if filters.quality != "any":
+        found.append(Product.quality == filters.quality)
+    if filters.version is None:
+        found.append(is_preferred(session))
+    elif filters.version != ALL_VERSIONS:
+        found.append(Product.version_id == named_version(session, filters.version).id)
+    return found

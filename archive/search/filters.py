@@ -1,0 +1,175 @@
+"""The filters. One table serves the command line, the API and the search form."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from archive.search import parsing
+from processing.errors import UsageError
+from processing.references import REFERENCES
+from processing.satellites import CONSTELLATIONS, receiver_from_code
+from processing.text import printable, suggestion
+
+KINDS = ("profile", "moist-profile", "electron-density", "excess-phase", "raw-phase")
+QUALITIES = ("good", "rejected", "failed", "any")
+DIRECTIONS = ("setting", "rising")
+LONGEST_VALUE = 2000
+
+
+@dataclass(frozen=True)
+class Filters:
+    """Distances are metres. None means no restriction."""
+
+    start: datetime | None = None
+    end: datetime | None = None
+    bbox: tuple[float, float, float, float] | None = None
+    near: tuple[float, float] | None = None
+    radius: float | None = None
+    mission: tuple[str, ...] | None = None
+    receiver: tuple[str, ...] | None = None
+    transmitter: tuple[str, ...] | None = None
+    constellation: tuple[str, ...] | None = None
+    direction: str | None = None
+    local_time: tuple[float, float] | None = None
+    reaches: float | None = None
+    min_snr: float | None = None
+    version: str | None = None
+    kind: str | None = "profile"
+    quality: str = "good"
+    collocated_with: tuple[str, ...] | None = None
+    simulated: bool | None = None
+    id: tuple[str, ...] | None = None
+    saved: str | None = None
+
+
+@dataclass(frozen=True)
+class Filter:
+    name: str
+    example: str
+    help: str
+    parse: Callable[[str], Any]
+    repeatable: bool = False
+
+    @property
+    def field(self) -> str:
+        return self.name.removesuffix("-km").replace("-", "_")
+
+
+def _receiver(text: str) -> str:
+    """Our name, or a centre's four-character code for it."""
+    name = parsing.satellite_name(text)
+    return receiver_from_code(name).name.lower() if len(name) == 4 else name
+
+
+def _occultation_id(text: str) -> str:
+    """Transmitter or receiver first: AWS's open data use both orders."""
+    parts = parsing.plain_name(text).split("-")
+    if len(parts) not in (3, 4):
+        raise ValueError("write an id like G02-cosmic1c1-200901070041")
+    first, second, *rest = parts
+    try:
+        return "-".join([parsing.transmitter(first), second, *rest])
+    except ValueError:
+        return "-".join([parsing.transmitter(second), first, *rest])
+
+
+def _kilometres(lowest: float, highest: float) -> Callable[[str], float]:
+    return lambda text: 1e3 * parsing.number(text, lowest, highest)
+
+
+_CONSTELLATION = parsing.choice(
+    {word: letter for letter, name in CONSTELLATIONS.items() for word in (name, letter.lower())}
+)
+_YES_NO = parsing.choice({"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False})
+
+FILTERS = (
+    Filter(
+        "start",
+        "DATE",
+        "From this UTC date or time: 2015-01-02, 2015.002, 2015-01-02T06:30.",
+        parsing.start_time,
+    ),
+    Filter("end", "DATE", "Up to and including this time, or the whole of this date.", parsing.end_time),
+    Filter("bbox", "W,S,E,N", "Inside this box, in degrees. It may cross 180.", parsing.box),
+    Filter("near", "LAT,LON", "Near this point; needs radius-km.", parsing.point),
+    Filter("radius-km", "KM", "How near, along the ground.", _kilometres(0, 20_100)),
+    Filter("mission", "NAMES", "Like cosmic1,metop.", parsing.several(parsing.satellite_name), True),
+    Filter("receiver", "NAMES", "Like cosmic1c1 or C001.", parsing.several(_receiver), True),
+    Filter("transmitter", "NAMES", "Like G02,R15.", parsing.several(parsing.transmitter), True),
+    Filter(
+        "constellation",
+        "NAMES",
+        "gps, glonass, galileo, beidou, qzss, or G, R, E, C, J.",
+        parsing.several(_CONSTELLATION),
+        True,
+    ),
+    Filter("direction", "WORD", "setting or rising.", parsing.choice(DIRECTIONS)),
+    Filter("local-time", "FROM-TO", "Mean solar time, like 9-15 or 22:30-02:00.", parsing.hour_range),
+    Filter("reaches-km", "KM", "Reaches down to this altitude or lower.", _kilometres(-1, 2000)),
+    Filter(
+        "min-snr", "V/V", "Mean L1 signal-to-noise ratio at least this.", lambda text: parsing.number(text, 0)
+    ),
+    Filter(
+        "version",
+        "NAME",
+        "One version, or all. Default: the preferred one for each occultation.",
+        parsing.plain_name,
+    ),
+    Filter(
+        "kind",
+        "WORD",
+        "profile (default), moist-profile, electron-density or excess-phase.",
+        parsing.choice(KINDS),
+    ),
+    Filter("quality", "WORD", "good (default), rejected, failed or any.", parsing.choice(QUALITIES)),
+    Filter(
+        "collocated-with",
+        "WORDS",
+        "ecmwf, radiosonde or occultation; with several, all of them.",
+        parsing.several(parsing.choice(REFERENCES)),
+        True,
+    ),
+    Filter("simulated", "yes|no", "Only simulated data, or none. Default: both.", _YES_NO),
+    Filter(
+        "id",
+        "IDS",
+        "These occultations, like G02-cosmic1c1-200901070041.",
+        parsing.several(_occultation_id),
+        True,
+    ),
+    Filter("saved", "KEY", "The products of this saved query.", parsing.plain_name),
+)
+# These choose among an occultation's products; the others choose occultations.
+PRODUCT_FILTERS = ("version", "kind", "quality", "saved")
+_BY_NAME = {definition.name: definition for definition in FILTERS}
+
+
+def parse_filters(pairs: Iterable[tuple[str, str]], **defaults: Any) -> Filters:
+    """An empty value is no filter. An unknown name is an error, so that a slip never widens a search."""
+    values: dict[str, Any] = {}
+    for name, text in pairs:
+        definition = _BY_NAME.get(name.lower().replace("_", "-"))
+        if definition is None:
+            raise UsageError(f"unknown parameter '{printable(name, 80)}'. {suggestion(name, _BY_NAME)}")
+        if not text.strip():
+            continue
+        try:
+            if len(text) > LONGEST_VALUE:
+                raise ValueError(f"it is longer than {LONGEST_VALUE} characters")
+            value = definition.parse(text.strip())
+        except ValueError as error:
+            raise UsageError(f"{definition.name} '{printable(text, 80)}': {error}") from None
+        if definition.repeatable:
+            value = values.get(definition.field, ()) + value
+        elif values.get(definition.field, value) != value:
+            raise UsageError(f"{definition.name} is given twice, with different values")
+        values[definition.field] = value
+    filters = Filters(**(defaults | values))
+    if (filters.near is None) != (filters.radius is None):
+        raise UsageError("near and radius-km go together; give both")
+    if filters.saved and values.keys() & {"version", "kind", "quality"}:
+        raise UsageError("a saved query has its own version, kind and quality, so leave those out")
+    if filters.start and filters.end and filters.start > filters.end:
+        raise UsageError("start is after end")
+    return filters

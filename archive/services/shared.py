@@ -1,0 +1,133 @@
+"""A background process that commands share, counted by file locks.
+
+The kernel drops a dead process's locks, so a killed command or service never leaves a wrong count.
+`gate` is held while starting or stopping, `users` by every command, and `alive` by the service itself.
+"""
+
+import fcntl
+import os
+import signal
+import subprocess
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from archive.errors import ServiceError
+
+_START_TIMEOUT = 120.0
+_STOP_TIMEOUT = 60.0
+_LARGEST_LOG = 10 * 1024**2
+
+
+@contextmanager
+def _locked(path: Path, mode: int) -> Iterator[int]:
+    descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o600)
+    try:
+        fcntl.flock(descriptor, mode)
+        yield descriptor
+    finally:
+        os.close(descriptor)
+
+
+def _is_held(path: Path) -> bool:
+    try:
+        with _locked(path, fcntl.LOCK_EX | fcntl.LOCK_NB):
+            return False
+    except BlockingIOError:
+        return True
+
+
+def _wait(condition: Callable[[], bool], timeout: float) -> bool:
+    deadline = time.monotonic() + timeout
+    while not condition():
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(0.02)
+    return True
+
+
+@dataclass
+class SharedService:
+    name: str
+    folder: Path
+    log: Path
+    # Called only when the service has to be started; it may do first-time set-up.
+    command: Callable[[], Sequence[str]]
+    ready: Callable[[], bool] = lambda: True
+    stop_signal: int = signal.SIGTERM
+    environment: Mapping[str, str] | None = None
+    _child: subprocess.Popen[bytes] | None = field(default=None, init=False)
+
+    def _file(self, suffix: str) -> Path:
+        return self.folder / f"{self.name}.{suffix}"
+
+    def _pid(self) -> int | None:
+        with suppress(FileNotFoundError, ValueError):
+            return int(self._file("pid").read_text())
+        return None
+
+    def _alive(self) -> bool:
+        if self._child is not None:
+            self._child.poll()
+        return _is_held(self._file("alive"))
+
+    def log_ending(self) -> str:
+        lines = self.log.read_text(errors="replace").splitlines()[-8:] if self.log.exists() else []
+        return "\n".join([f"The end of {self.log}:", *lines])
+
+    def _start(self) -> None:
+        command = self.command()
+        if self.log.exists() and self.log.stat().st_size > _LARGEST_LOG:
+            self.log.replace(self.log.with_suffix(".old"))
+        with _locked(self._file("alive"), fcntl.LOCK_EX) as alive, self.log.open("ab") as log:
+            self._child = subprocess.Popen(
+                command,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                cwd=self.folder,
+                env=self.environment,
+                pass_fds=[alive],
+                # Ctrl-C is for the command; others may still need the service.
+                start_new_session=True,
+            )
+            self._file("pid").write_text(str(self._child.pid))
+
+    def _stop(self) -> None:
+        pid = self._pid()
+        if pid is not None and self._alive():
+            with suppress(ProcessLookupError):
+                os.kill(pid, self.stop_signal)
+            if not _wait(lambda: not self._alive(), _STOP_TIMEOUT):
+                with suppress(ProcessLookupError):
+                    os.killpg(pid, signal.SIGKILL)
+        if self._child is not None:
+            with suppress(subprocess.TimeoutExpired):
+                self._child.wait(2.0)
+        self._file("pid").unlink(missing_ok=True)
+
+    def ensure_running(self) -> bool:
+        """Start it if it is not running, and say whether that was needed."""
+        with _locked(self._file("gate"), fcntl.LOCK_EX):
+            # One that is on its way down is waited for, and then replaced.
+            _wait(lambda: not self._alive() or self.ready(), _START_TIMEOUT)
+            started = not self._alive()
+            if started:
+                self._start()
+                _wait(lambda: not self._alive() or self.ready(), _START_TIMEOUT)
+            if not (self._alive() and self.ready()):
+                raise ServiceError(f"{self.name} did not start. {self.log_ending()}")
+        return started
+
+    @contextmanager
+    def running(self) -> Iterator["SharedService"]:
+        try:
+            with _locked(self._file("users"), fcntl.LOCK_SH):
+                self.ensure_running()
+                yield self
+        finally:
+            with _locked(self._file("gate"), fcntl.LOCK_EX):
+                if not _is_held(self._file("users")):
+                    self._stop()

@@ -1,0 +1,42 @@
+"""The site, under gunicorn in a child process."""
+
+import socket
+import sys
+from collections.abc import Callable, Sequence
+
+from archive.errors import ServiceError
+from archive.services.foreground import supervise
+from archive.services.shared import SharedService
+from archive.settings import Settings
+
+
+def listen(host: str, port: int) -> socket.socket:
+    """Bound here, so that a port in use is a plain message and port 0 can be reported."""
+    try:
+        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except OSError as error:
+        raise ServiceError(
+            f"cannot listen on {host} port {port}: {error.strerror}. Choose another with --port."
+        ) from error
+
+
+def serve(
+    settings: Settings,
+    listener: socket.socket,
+    services: Sequence[SharedService],
+    announce: Callable[[str], None],
+) -> None:
+    host, port = listener.getsockname()[:2]
+    options = [
+        f"--bind=fd://{listener.fileno()}",
+        "--workers=2",
+        "--threads=4",
+        "--preload",
+        "--keep-alive=0",
+    ]
+    options += ["--timeout=300", "--graceful-timeout=3", "--log-level=warning", "--no-control-socket"]
+    # Without this, gunicorn would run a gunicorn.conf.py that happens to lie in the working folder.
+    options += ["--config=python:web", f"--chdir={settings.folder('run')}"]
+    announce(f"http://{f'[{host}]' if ':' in host else host}:{port}/")
+    command = [sys.executable, "-P", "-m", "gunicorn", *options, "web.application:create_application()"]
+    supervise("the site", command, settings.environment(), services, [listener.fileno()])

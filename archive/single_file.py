@@ -1,0 +1,58 @@
+"""Retrieve from one file into another, with no catalogue."""
+
+from contextlib import closing
+from pathlib import Path
+
+from archive.ingest.reader_process import ReaderProcess
+from archive.output_file import replacing
+from archive.store import checksum
+from processing.errors import InputError, RetrievalError, UsageError
+from processing.formats.containers import Member, Refusal, members
+from processing.formats.profile_file import profile_bytes
+from processing.formats.registry import occultations_in
+from processing.records import Profile, Record
+from processing.retrieval.chain import lowest_level, retrieve
+from processing.retrieval.provenance import provenance
+from processing.retrieval.recipe import Recipe
+
+_MOST_NAMED = 50
+
+
+def _records(reader: ReaderProcess, member: Member | Refusal) -> list[Record]:
+    try:
+        if isinstance(member, Refusal):
+            raise InputError(member.cause)
+        return lowest_level(occultations_in(reader.read(member.content, member.name)))
+    except InputError as error:
+        raise InputError(f"{member.location}: {error}") from error
+
+
+def _only_record(path: Path, identifier: str | None) -> tuple[Member, str, Record]:
+    names: list[str] = []
+    chosen: list[tuple[Member, str, Record]] = []
+    with closing(ReaderProcess()) as reader:
+        for member in members(path):
+            for record in _records(reader, member):
+                assert isinstance(member, Member)
+                names.append(record.event.identifier)
+                if identifier is None or identifier.lower() == names[-1].lower():
+                    chosen = [*chosen[:1], (member, checksum(member.content), record)]
+    if len(chosen) != 1:
+        listed = ", ".join(names[:_MOST_NAMED]) + (", ..." if len(names) > _MOST_NAMED else "")
+        advice = "Choose one with --occultation, or use ingest and process for all"
+        raise UsageError(f"{path} holds {len(names)} occultations: {listed}. {advice}.")
+    return chosen[0]
+
+
+def retrieve_file(path: Path, output: Path, recipe: Recipe, identifier: str | None = None) -> Profile:
+    if output.exists() and path.exists() and output.samefile(path):
+        raise UsageError(f"{output} is the input; write to another file")
+    member, sha256, record = _only_record(path, identifier)
+    try:
+        profile = retrieve(record, recipe)
+    except RetrievalError as error:
+        raise RetrievalError(f"{member.location}: {error}") from error
+    content = profile_bytes(profile, provenance(recipe, record.kind, member.name, sha256))
+    with replacing(output) as partial:
+        partial.write_bytes(content)
+    return profile

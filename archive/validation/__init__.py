@@ -1,0 +1,1 @@
+"""Daily reports, their time series, alerts, and the nightly run."""

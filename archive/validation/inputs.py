@@ -1,0 +1,75 @@
+"""What goes into one day's report for one version."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from archive.catalogue.models import Product
+from archive.collocation.limits import MatchLimits
+from archive.collocation.partners import collocations_of, partner_products
+from archive.collocation.subjects import digest, profiles_in, span_of
+
+# Raise it when a report's numbers are computed differently, so that a day that is redone is not skipped.
+_METHOD = 1
+_COLUMNS = (
+    *("id", "occultation_id", "quality", "failed_checks", "simulated", "latitude", "longitude"),
+    *("direction", "mission", "transmitter", "lowest_altitude"),
+)
+
+
+@dataclass(frozen=True)
+class Inputs:
+    products: Sequence[Any]
+    # For each good profile's occultation, its nearest collocation of each kind.
+    chosen: dict[int, dict[str, Any]]
+    partners: dict[int, Any]
+    limits: MatchLimits
+
+    @property
+    def fingerprint(self) -> str:
+        collocations = sorted(row.basis for kinds in self.chosen.values() for row in kinds.values())
+        products = [(row.id, row.direction) for row in self.products]
+        return digest(
+            _METHOD,
+            self.limits.signature,
+            products,
+            collocations,
+            sorted(row.id for row in self.partners.values()),
+        )
+
+
+def remoteness(row: Any, limits: MatchLimits) -> float:
+    if row.reference == "ecmwf":
+        return 0.0
+    return (row.distance / (limits.metres(row.reference) + 1)) ** 2 + (
+        row.lag / (limits.seconds(row.reference) + 1)
+    ) ** 2
+
+
+def _counts(row: Any, partners: dict[int, Any], version_id: int) -> bool:
+    """A pair within one version is counted once, with the earlier as the reference."""
+    if row.reference != "occultation":
+        return True
+    partner = partners.get(row.other_occultation_id)
+    return partner is not None and (
+        partner.version_id != version_id or (row.lag, row.other_occultation_id) < (0, row.occultation_id)
+    )
+
+
+def gather(session: Session, version_id: int, day: date, limits: MatchLimits) -> Inputs:
+    query = select(*(getattr(Product, name) for name in _COLUMNS)).filter_by(version_id=version_id)
+    products = session.execute(query.where(*profiles_in(span_of(day))).order_by(Product.id)).all()
+    collocations = collocations_of(session, [row.occultation_id for row in products if row.quality == "good"])
+    partners = partner_products(session, collocations, version_id)
+    chosen: dict[int, dict[str, Any]] = {}
+    for row in sorted(collocations, key=lambda row: remoteness(row, limits)):
+        if _counts(row, partners, version_id):
+            chosen.setdefault(row.occultation_id, {}).setdefault(row.reference, row)
+    used = {row.other_occultation_id for kinds in chosen.values() for row in kinds.values()}
+    return Inputs(
+        products, chosen, {number: row for number, row in partners.items() if number in used}, limits
+    )

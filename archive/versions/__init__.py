@@ -1,0 +1,1 @@
+"""What a data manager does with versions: publish, compare, trace and delete them."""

@@ -1,0 +1,125 @@
+"""A version's list of products with their checksums, and its citation."""
+
+import csv
+import os
+import re
+import shutil
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import func, select
+from sqlalchemy.orm import Session, aliased
+
+from archive.catalogue.models import File, Occultation, Product, ProductInput, Version
+from archive.catalogue.versions import named_version
+from archive.connection import Archive
+from archive.errors import NotFoundError, ServiceError
+from archive.export.cells import cell
+from archive.store import checksum
+from processing.errors import UsageError
+from processing.geodesy.time_scales import iso_time
+from processing.text import printable
+
+_COLUMNS = (
+    "id",
+    "kind",
+    "time",
+    "quality",
+    "simulated",
+    "product",
+    "file",
+    "sha256",
+    "input_sha256",
+    "software",
+)
+
+
+def manifest_name(version: Version) -> str:
+    return f"manifest_{version.name}.csv"
+
+
+def write_manifest(session: Session, version: Version, path: Path) -> None:
+    source, source_file = aliased(Product), aliased(File)
+    inputs = (
+        select(func.array_agg(source_file.sha256))
+        .join_from(ProductInput, source, source.id == ProductInput.input_id)
+        .join(source_file, source_file.id == source.file_id)
+        .where(ProductInput.product_id == Product.id)
+        .scalar_subquery()
+    )
+    columns = (
+        Occultation.name,
+        Product.kind,
+        Product.time,
+        Product.quality,
+        Product.simulated,
+        Product.id,
+        File.name,
+        File.sha256,
+    )
+    query = select(*columns, inputs, Product.software).select_from(Product).join(Occultation).outerjoin(File)
+    query = query.where(Product.version_id == version.id, Product.current).order_by(Product.time, Product.id)
+    with path.open("w", newline="", encoding="utf-8") as stream:
+        writer = csv.writer(stream, lineterminator="\n")
+        writer.writerow(_COLUMNS)
+        for row in session.execute(query, execution_options={"yield_per": 5000}):
+            writer.writerow(map(cell, (*row[:2], iso_time(row[2]), *row[3:8], sorted(row[8] or []), row[9])))
+
+
+def export_manifest(archive: Archive, name: str, path: Path) -> None:
+    """Write the stored manifest, or an open version's as it stands now."""
+    with archive.snapshot() as session:
+        version = named_version(session, name)
+        if version.state == "draft":
+            raise NotFoundError(
+                f"version '{version.name}' is a draft; it gets a manifest when it is published"
+            )
+        if version.manifest is None:
+            write_manifest(session, version, path)
+            return
+        stored = archive.store.path(version.manifest.sha256)
+        if not stored.is_file() or checksum(stored) != version.manifest.sha256:
+            raise ServiceError(f"the stored manifest {version.manifest.sha256} is missing or damaged")
+        shutil.copyfile(stored, path)
+
+
+def citation_fields(
+    session: Session, version: Version, creator: str | None, title: str | None, doi: str | None
+) -> dict[str, Any]:
+    """Imported products keep their centre's credit."""
+    if doi and not re.fullmatch(
+        r"10\.\d{4,9}/\S+", doi := re.sub(r"^(https?://(dx\.)?doi\.org/|doi:)", "", doi.strip())
+    ):
+        raise UsageError(f"--doi '{printable(doi, 80)}': write it like 10.1234/abcd")
+    found = session.execute(
+        select(Product.centre, Product.mission, Product.simulated).filter_by(version_id=version.id).distinct()
+    ).all()
+    centres = ", ".join(sorted({row.centre.upper() for row in found}))
+    usual = centres if version.recipe is None else os.environ.get("OCCULTA_INSTITUTION") or "Occulta archive"
+    missions = sorted({row.mission for row in found} - {"simulated"})
+    title = title or "GNSS radio occultation data" + (
+        f" from {', '.join(missions)}" if 0 < len(missions) <= 5 else ""
+    )
+    label = " [contains simulated data]" if any(row.simulated for row in found) else ""
+    return {
+        "creator": printable(creator or usual),
+        "title": printable(title) + label,
+        "doi": printable(doi) if doi else None,
+    }
+
+
+def citation(version: Version) -> str | None:
+    if version.citation is None or version.published_at is None:
+        return None
+    fields = version.citation
+    parts = [
+        f"{fields['creator']} ({version.published_at.year})",
+        f"{fields['title']}, version {version.name}",
+    ]
+    parts += [
+        f"Manifest SHA-256 {version.manifest.sha256}"
+        if version.manifest
+        else "Still growing; give the date of access"
+    ]
+    parts += [f"https://doi.org/{fields['doi']}"] if fields["doi"] else []
+    return ". ".join(parts + (["Withdrawn"] if version.state == "withdrawn" else [])) + "."

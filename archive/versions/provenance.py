@@ -1,0 +1,94 @@
+"""What a product was made from, and what has been made from it."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from archive.catalogue.models import File, Product, ProductInput
+from archive.catalogue.versions import named_version
+from archive.connection import Archive
+from archive.errors import NotFoundError
+from archive.search.conditions import event_conditions
+from archive.search.filters import parse_filters
+from archive.search.results import describe
+from archive.store import checksum
+from processing.errors import InputError, UsageError
+from processing.formats.containers import Refusal, members
+from processing.text import printable
+
+
+def _checksums(path: Path) -> list[str]:
+    found = []
+    for member in members(path):
+        if isinstance(member, Refusal):
+            raise InputError(f"{member.location}: {member.cause}")
+        found.append(checksum(member.content))
+    return found
+
+
+def find_products(session: Session, name: str, version: str | None = None) -> list[Product]:
+    """By a product's number, an occultation's id, a file's SHA-256, or a file on disk."""
+    if re.fullmatch(r"[0-9]{1,18}", name):
+        where = [Product.id == int(name)]
+    elif re.fullmatch(r"[0-9a-fA-F]{64}", name) or (len(name) < 4096 and Path(name).exists()):
+        checksums = _checksums(Path(name)) if Path(name).exists() else [name.lower()]
+        where = [Product.file_id.in_(select(File.id).where(File.sha256.in_(checksums[:50_000])))]
+    else:
+        try:
+            where = [
+                *event_conditions(parse_filters([("id", name.strip() or "?")])),
+                Product.current.expression,
+            ]
+        except UsageError:
+            raise UsageError(
+                f"'{printable(name, 200)}' is not a product's number, an occultation's id, a SHA-256 "
+                "or a file"
+            ) from None
+    where += [Product.version_id == named_version(session, version).id] if version else []
+    products = list(session.scalars(select(Product).where(*where).order_by(Product.id)))
+    if not products:
+        raise NotFoundError(
+            f"the archive has no product for '{printable(name, 200)}'"
+            + (f" in version {version}" if version else "")
+        )
+    return products
+
+
+def linked(session: Session, product: Product, upstream: bool) -> list[Product]:
+    ends = (ProductInput.input_id, ProductInput.product_id)[:: 1 if upstream else -1]
+    return list(
+        session.scalars(
+            select(Product)
+            .join(ProductInput, ends[0] == Product.id)
+            .where(ends[1] == product.id)
+            .order_by(Product.id)
+        )
+    )
+
+
+def _node(session: Session, product: Product, *directions: str) -> dict[str, Any]:
+    file = product.file
+    return {
+        **describe(product),
+        "current": product.current,
+        "file": file and {name: getattr(file, name) for name in ("name", "sha256", "format", "source")},
+        "software": f"{product.centre} {product.release}",
+        "recipe": product.version.recipe,
+        **{
+            direction: [
+                _node(session, other, direction) for other in linked(session, product, direction == "inputs")
+            ]
+            for direction in directions
+        },
+    }
+
+
+def provenance(archive: Archive, name: str, version: str | None = None) -> list[dict[str, Any]]:
+    """Each product with its `inputs` and what is `derived` from it, both to any depth."""
+    with archive.snapshot() as session:
+        return [
+            _node(session, product, "inputs", "derived") for product in find_products(session, name, version)
+        ]

@@ -1,0 +1,140 @@
+"""Versions, their stale products and their coverage, as plain values."""
+
+from collections import Counter, defaultdict
+from dataclasses import replace
+from typing import Any
+
+from sqlalchemy import Date, cast, distinct, func, select
+from sqlalchemy.orm import Session, aliased
+
+from archive.catalogue.models import QUALITIES, File, Occultation, Product, ProductInput, Version
+from archive.catalogue.version_models import VersionLog
+from archive.catalogue.versions import named_version
+from archive.connection import Archive
+from archive.search.conditions import event_conditions
+from archive.search.filters import Filters
+from archive.search.results import count_rows
+from archive.status import holding_columns
+from archive.versions.manifest import citation
+from archive.work.inputs import best_inputs, better_inputs, supersedes_input
+from processing.geodesy.time_scales import iso_second
+
+ANY_INPUT = Filters(kind=None, quality="any")
+
+
+def _describe(session: Session, version: Version) -> dict[str, Any]:
+    query = select(func.count().label("products"), *holding_columns())
+    held = session.execute(query.where(Product.version_id == version.id, Product.current)).mappings().one()
+    return {
+        "name": version.name,
+        "state": version.state,
+        "open": version.open,
+        "imported": version.recipe is None,
+        "superseded_by": version.superseded_by,
+        "created": iso_second(version.created_at),
+        "published": iso_second(version.published_at),
+        **held,
+        "start": iso_second(held["start"]),
+        "end": iso_second(held["end"]),
+    }
+
+
+def version_list(archive: Archive) -> list[dict[str, Any]]:
+    with archive.snapshot() as session:
+        return [
+            _describe(session, version)
+            for version in session.scalars(select(Version).order_by(Version.id.desc())).all()
+        ]
+
+
+def made_from(session: Session, number: int, *where: Any) -> dict[str, Any]:
+    """How many of a version's products come from each version and kind of input, and by which software."""
+    source, own = aliased(Product), (Product.version_id == number, Product.current, *where)
+    keys = Version.name.label("version"), source.kind
+    query = (
+        select(*keys, func.count().label("count"))
+        .select_from(Product)
+        .join(ProductInput, ProductInput.product_id == Product.id)
+    )
+    query = query.join(source, source.id == ProductInput.input_id).join(
+        Version, Version.id == source.version_id
+    )
+    makers = session.execute(select(Product.centre, Product.release).where(*own).distinct())
+    return {
+        "inputs": [
+            dict(row) for row in session.execute(query.where(*own).group_by(*keys).order_by(*keys)).mappings()
+        ],
+        "software": sorted(f"{centre} {release}" for centre, release in makers),
+    }
+
+
+def version_view(archive: Archive, name: str) -> dict[str, Any]:
+    with archive.snapshot() as session:
+        version = named_version(session, name)
+        entries = session.scalars(select(VersionLog).filter_by(version=version.name).order_by(VersionLog.id))
+        return {
+            **_describe(session, version),
+            "log": [
+                {"at": iso_second(entry.at), "action": entry.action, "who": entry.who, "why": entry.why}
+                for entry in entries
+            ],
+            "recipe": version.recipe,
+            **made_from(session, version.id),
+            "stale": count_rows(session, better_inputs(version.id, ANY_INPUT)),
+            "citation": citation(version),
+            "manifest_sha256": version.manifest.sha256 if version.manifest else None,
+        }
+
+
+def stale_products(archive: Archive, name: str, limit: int | None = None) -> list[dict[str, Any]]:
+    """Each product whose input has been replaced, outranked or withdrawn, with the input it would get now."""
+    made, old, old_file = aliased(Product), aliased(Product), aliased(File)
+    with archive.snapshot() as session:
+        query = (
+            select(
+                Occultation.name.label("id"),
+                made.id.label("product"),
+                old.id.label("input"),
+                old_file.name.label("input_file"),
+            )
+            .add_columns(Product.id.label("better_input"), File.name.label("better_file"))
+            .where(
+                supersedes_input(made, named_version(session, name).id),
+                Occultation.id == made.occultation_id,
+            )
+            .where(old.id == ProductInput.input_id, old_file.id == old.file_id, File.id == Product.file_id)
+        )
+        return [
+            dict(row) for row in session.execute(query.order_by(made.time, made.id).limit(limit)).mappings()
+        ]
+
+
+def coverage(archive: Archive, name: str, filters: Filters) -> list[dict[str, Any]]:
+    """By day and mission. `inputs` are what could be processed, or an imported version's own."""
+    keys = cast(func.timezone("UTC", Product.time), Date), Product.mission
+    cells: dict[tuple[Any, str], Counter[str]] = defaultdict(Counter)
+    with archive.snapshot() as session:
+        version = named_version(session, name)
+        own = select(*keys, Product.quality, func.count(distinct(Product.occultation_id))).group_by(
+            *keys, Product.quality
+        )
+        for day, mission, quality, count in session.execute(
+            own.where(Product.version_id == version.id, Product.current, *event_conditions(filters))
+        ):
+            cells[day, mission].update(
+                {quality: count, "done": count, "inputs": count * (version.recipe is None)}
+            )
+        if version.recipe is not None:
+            available = best_inputs(session, replace(filters, version=None, kind=None, quality="any"))
+            for day, mission, count in session.execute(
+                select(*keys, func.count()).where(*available).group_by(*keys)
+            ):
+                cells[day, mission]["inputs"] = count
+    return [
+        {
+            "date": day.isoformat(),
+            "mission": mission,
+            **{key: counts[key] for key in ("inputs", "done", *QUALITIES)},
+        }
+        for (day, mission), counts in sorted(cells.items())
+    ]

@@ -1,0 +1,170 @@
+"""A processing run: hand out the work a window at a time, and wait for it."""
+
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field
+
+from sqlalchemy import select, tuple_
+from sqlalchemy.dialects.postgresql import insert
+from sqlalchemy.orm import joinedload
+
+from archive.catalogue.models import Product, Version, Work
+from archive.catalogue.store_lock import lock_for_adding
+from archive.catalogue.versions import ensure_open
+from archive.connection import Archive
+from archive.errors import ServiceError
+from archive.search.results import fetch
+from archive.services import workers
+from archive.services.broker import with_broker
+from archive.services.shared import SharedService
+from archive.work.planning import Plan, Request, make_plan
+from archive.work.queue import Sender, queue_name, retrieval_queues
+from processing.errors import UsageError
+
+# Only this much is ever in the broker, so a run of any size is cheap to interrupt.
+_WINDOW = 400
+_BATCH = 10
+_POLL = 0.1
+RESEND_AFTER = 20.0
+_MOST_RESTARTS = 5
+_MOST_LISTED = 1000
+
+
+@dataclass
+class ProcessSummary:
+    version: str
+    selected: int
+    already_done: int
+    good: int = 0
+    rejected: int = 0
+    failed: int = 0
+    rejected_by: Counter[str] = field(default_factory=Counter)
+    failures: list[dict[str, str]] = field(default_factory=list)
+
+    @property
+    def processed(self) -> int:
+        return self.good + self.rejected + self.failed
+
+    def as_json(self) -> dict[str, object]:
+        return {
+            **vars(self),
+            "processed": self.processed,
+            "rejected_by": dict(self.rejected_by.most_common()),
+        }
+
+    def count(self, products: Iterable[Product]) -> None:
+        for product in products:
+            setattr(self, product.quality, getattr(self, product.quality) + 1)
+            self.rejected_by.update(product.failed_checks)
+            if product.quality == "failed" and len(self.failures) < _MOST_LISTED:
+                self.failures.append({"id": product.occultation.name, "reason": product.reason or ""})
+
+
+class _Run:
+    def __init__(self, archive: Archive, sender: Sender, plan: Plan) -> None:
+        self.archive, self.sender, self.plan, self.version_id = archive, sender, plan, plan.version_id
+        # The occultation of each piece of work that is out.
+        self.pending: dict[int, int] = {}
+        self.cursor: str | None = None
+        self.exhausted = False
+
+    def send(self, work: list[int]) -> None:
+        for first in range(0, len(work), _BATCH):
+            self.sender.send(work[first : first + _BATCH])
+
+    def top_up(self) -> None:
+        if self.exhausted or len(self.pending) > _WINDOW // 2:
+            return
+        with self.archive.transaction() as session:
+            lock_for_adding(session)
+            version = session.get(Version, self.version_id)
+            if version is None:
+                raise UsageError(f"version '{self.plan.version}' was deleted during the run")
+            ensure_open(version)
+            inputs, self.cursor = fetch(session, self.plan.where, _WINDOW // 2, self.cursor)
+            self.exhausted = self.cursor is None
+            rows = [
+                {
+                    "version_id": self.version_id,
+                    "occultation_id": source.occultation_id,
+                    "input_id": source.id,
+                    **self.plan.columns,
+                }
+                for source in sorted(inputs, key=lambda source: source.occultation_id)
+            ]
+            if not rows:
+                return
+            # Work that an interrupted or simultaneous run has asked for is taken up, not repeated.
+            statement = insert(Work).values(rows)
+            statement = statement.on_conflict_do_update(
+                index_elements=["version_id", "occultation_id"],
+                set_={name: statement.excluded[name] for name in ("input_id", *self.plan.columns)},
+            )
+            added = dict(session.execute(statement.returning(Work.id, Work.occultation_id)).all())
+        self.pending |= added
+        self.send(list(added))
+
+    def collect(self, summary: ProcessSummary) -> bool:
+        """Count what has been finished since the last call, and say whether there was any."""
+        with self.archive.snapshot() as session:
+            waiting = set(session.scalars(select(Work.id).where(Work.id.in_(self.pending))))
+            done = [(self.pending.pop(number), self.version_id) for number in set(self.pending) - waiting]
+            if done:
+                made = select(Product).where(tuple_(Product.occultation_id, Product.version_id).in_(done))
+                summary.count(
+                    session.scalars(made.where(Product.current).options(joinedload(Product.occultation)))
+                )
+        return bool(done)
+
+
+def _wait(
+    run: _Run,
+    services: list[SharedService],
+    summary: ProcessSummary,
+    report: Callable[[ProcessSummary], None],
+) -> None:
+    patience, last_change, restarts = RESEND_AFTER, time.monotonic(), 0
+    while run.pending or not run.exhausted:
+        run.top_up()
+        time.sleep(_POLL)
+        restarted = [service for service in services if service.ensure_running()]
+        restarts += bool(restarted)
+        if restarts > _MOST_RESTARTS:
+            raise ServiceError(f"{restarted[0].name} keeps stopping. {restarted[0].log_ending()}")
+        if run.collect(summary):
+            patience, last_change, restarts = RESEND_AFTER, time.monotonic(), 0
+            report(summary)
+        if restarted or time.monotonic() - last_change > patience:
+            run.send(list(run.pending))
+            patience, last_change = min(2 * patience, 900.0), time.monotonic()
+
+
+def process(
+    archive: Archive, request: Request, report: Callable[[ProcessSummary], None] = lambda summary: None
+) -> ProcessSummary:
+    """Retrieve every selected occultation that the version lacks. Running it again resumes it."""
+    with archive.transaction() as session:
+        plan = make_plan(session, request)
+        if not plan.count:
+            # A slip in a filter should not freeze a recipe under the name.
+            session.rollback()
+    summary = ProcessSummary(plan.version, plan.selected, plan.selected - plan.count)
+    if not plan.count:
+        return summary
+    report(summary)
+    with ExitStack() as stack:
+        settings, services = stack.enter_context(with_broker(archive.settings))
+        # Workers take from the two queues in turn, so new data never wait behind a reprocessing.
+        urgent = plan.near_real_time or plan.count <= _BATCH
+        sender = stack.enter_context(
+            closing(Sender(settings, queue_name(archive, "new" if urgent else "bulk")))
+        )
+        sender.check()
+        count = workers.default_count() if request.workers is None else request.workers
+        if count:
+            command = workers.command(retrieval_queues(archive), count)
+            services.append(stack.enter_context(workers.shared(settings, "workers", command).running()))
+        _wait(_Run(archive, sender, plan), [*archive.services, *services], summary, report)
+    return summary

@@ -1,0 +1,47 @@
+"""What the nightly worker and beat load. Their queue is their own, so processing never delays them."""
+
+import logging
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from celery.signals import worker_ready
+
+from archive.connection import Archive
+from archive.settings import Settings
+from archive.validation.alerts import one_line
+from archive.validation.nightly import last_night, run_night
+from archive.work.queue import make_celery, queue_name
+from archive.work.schedule import NIGHTLY_TASK, nightly_schedule
+
+_log = logging.getLogger(__name__)
+_settings = Settings.from_environment()
+_archive = Archive(_settings)
+
+celery = make_celery(_settings)
+celery.conf.update(
+    timezone="UTC",
+    task_default_queue=queue_name(_archive, "nightly"),
+    beat_schedule={"nightly": {"task": NIGHTLY_TASK, "schedule": nightly_schedule()}},
+    # The catalogue knows which days are due, so a lost run needs no second delivery, and may take its time.
+    task_acks_late=False,
+    task_time_limit=None,
+    worker_max_tasks_per_child=1,
+)
+# Forked children must not share a connection.
+_archive.engine.dispose()
+
+
+@celery.task(name=NIGHTLY_TASK)
+def nightly() -> None:
+    summary = run_night(_archive)
+    for line in (*map(one_line, summary.alerts), *summary.problems):
+        _log.warning("%s", line)
+
+
+@worker_ready.connect
+def catch_up(**_: Any) -> None:
+    """Beat does not make up for a night on which it was not running."""
+    last = last_night(_archive)
+    _archive.engine.dispose()
+    if last is None or datetime.now(UTC) - last > timedelta(days=1):
+        nightly.delay()
