@@ -1,0 +1,67 @@
+"""How templates write numbers and places."""
+
+from flask import Flask
+
+from processing.software import VERSION
+from processing.validation.differences import COMPARED
+
+_DASH = "–"
+REFERENCE_TITLES = {"ecmwf": "ECMWF", "radiosonde": "Radiosonde", "occultation": "Other occultation"}
+
+
+def place(latitude: float | None, longitude: float | None) -> str:
+    if latitude is None or longitude is None:
+        return _DASH
+    north, east = "S" if latitude < 0 else "N", "W" if longitude < 0 else "E"
+    return f"{abs(latitude):.2f}° {north}, {abs(longitude):.2f}° {east}"
+
+
+def measure(value: float | None, units: str = "") -> str:
+    """In the units that people in the field speak in."""
+    if value is None:
+        return _DASH
+    if units == "rad":
+        value, units = value * 1e6, "µrad"
+    elif units == "1/m":
+        value, units = value * 1e3, "N/km"
+    elif units == "m" and abs(value) >= 1000:
+        value, units = value / 1e3, "km"
+    return f"{value:,.0f} {units}".strip() if abs(value) >= 999.5 else f"{value:.3g} {units}".strip()
+
+
+def kilometres(metres: float | None) -> str:
+    return _DASH if metres is None else f"{metres / 1e3:.1f} km"
+
+
+def clock(hours: float | None) -> str:
+    return _DASH if hours is None else f"{int(hours) % 24:02d}:{int(hours % 1 * 60):02d}"
+
+
+def moment(iso: str) -> str:
+    return iso[:19].replace("T", " ")
+
+
+def thousands(count: int) -> str:
+    return f"{count:,}"
+
+
+def lag(seconds: float) -> str:
+    hours, minutes = divmod(round(abs(seconds) / 60), 60)
+    return (
+        f"{hours} h {minutes:02d} min {'earlier' if seconds < 0 else 'later'}" if hours or minutes else "none"
+    )
+
+
+def fixed(value: float | None, units: str = "", sign: str = "") -> str:
+    return _DASH if value is None else f"{value:{sign}z.2f} {units}".strip()
+
+
+def register(application: Flask) -> None:
+    for function in (measure, kilometres, clock, moment, thousands, lag, fixed):
+        application.add_template_filter(function)
+    application.add_template_global(place)
+    application.jinja_env.globals |= {
+        "software_version": VERSION,
+        "reference_titles": REFERENCE_TITLES,
+        "compared": COMPARED,
+    }

@@ -1,0 +1,50 @@
+"""The look that all plots share."""
+
+import base64
+import io
+import threading
+from collections.abc import Callable
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+INK = "#1c2733"
+COLOURS = ("#0b5c8c", "#c2571a", "#2f7d4f", "#8a4fa8", "#b3261e", "#7a6a1f", "#5b6875")
+_STYLE = {
+    "font.size": 9.5,
+    "svg.hashsalt": "occulta",
+    "axes.edgecolor": "#9aa7b4",
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#e3e8ed",
+    "legend.fontsize": 8,
+    "legend.framealpha": 0.9,
+}
+# Matplotlib's settings and font cache are global.
+_LOCK = threading.Lock()
+
+
+def svg(draw: Callable[[Axes], None], size: tuple[float, float], simulated: bool) -> bytes:
+    with _LOCK, matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
+        figure = Figure(figsize=size, layout="constrained")
+        axes = figure.add_subplot()
+        axes.set_prop_cycle(color=list(COLOURS))
+        draw(axes)
+        if simulated:
+            axes.set_title("Simulated", loc="right", fontsize=8.5, color="#8a4fa8")
+        stream = io.BytesIO()
+        figure.savefig(
+            stream,
+            format="svg",
+            dpi=130,
+            metadata={"Date": None, "Creator": None, "Format": None, "Type": None},
+        )
+    return stream.getvalue()
+
+
+def data_address(picture: bytes) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(picture).decode()

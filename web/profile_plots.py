@@ -1,0 +1,110 @@
+"""Plots of one product's gridded copy."""
+
+from collections.abc import Collection, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from processing.arrays import Array, unwrap_longitude, wrap_longitude
+from processing.gridding import grid_for
+from processing.references import REFERENCES
+from processing.validation.differences import REPORT_LEVELS, differences
+from web.display import REFERENCE_TITLES
+from web.figures import COLOURS, INK, svg
+
+Copies = Mapping[str, Mapping[str, Array]]
+
+_SIZE = (3.3, 4.3)
+
+
+class _Plot(NamedTuple):
+    title: str
+    units: str
+    scale: float = 1.0
+    logarithmic: bool = False
+
+
+_PLOTS = {
+    "bending_angle": _Plot("Bending angle", "mrad", 1e3, True),
+    "refractivity": _Plot("Refractivity", "N-units", 1.0, True),
+    "dry_temperature": _Plot("Dry temperature", "K"),
+    "temperature": _Plot("Temperature", "K"),
+    "water_vapour_pressure": _Plot("Water vapour pressure", "hPa", 1e-2),
+    "electron_density": _Plot("Electron density", "10¹¹ m⁻³", 1e-11),
+    "total_electron_content": _Plot("Electron content", "TECU", 1e-16),
+}
+
+
+def available(quantities: Collection[str], compared: bool) -> dict[str, str]:
+    """The name and title of each plot that these quantities allow."""
+    titles = {name: plot.title for name, plot in _PLOTS.items() if name in quantities}
+    titles |= (
+        {"difference": "Refractivity minus references"} if compared and "refractivity" in quantities else {}
+    )
+    return titles | ({"track": "Tangent point track"} if {"latitude", "longitude"} <= set(quantities) else {})
+
+
+def _style(reference: str) -> dict[str, Any]:
+    return {
+        "label": REFERENCE_TITLES[reference],
+        "color": COLOURS[1 + REFERENCES.index(reference)],
+        "linewidth": 1.1,
+    }
+
+
+def _difference(axes: Axes, copy: Mapping[str, Array], references: Copies) -> None:
+    axes.axvline(0, color=INK, linewidth=0.8)
+    for reference, theirs in references.items():
+        if (values := differences(copy, theirs, False).get("refractivity")) is not None:
+            axes.plot(values, REPORT_LEVELS / 1e3, **_style(reference))
+    if len(axes.lines) > 1:
+        axes.legend()
+    axes.set(xlabel="Refractivity minus reference (%)", ylabel="Altitude (km)", ylim=(0, 60))
+
+
+def _profile(axes: Axes, name: str, kilometres: Array, values: Array, references: Copies) -> None:
+    plot = _PLOTS[name]
+    axes.plot(values * plot.scale, kilometres, linewidth=1.3, label="This profile")
+    for reference, copy in references.items():
+        if name in copy and np.isfinite(copy[name]).any():
+            axes.plot(copy[name] * plot.scale, kilometres, "--", **_style(reference))
+    if len(axes.lines) > 1:
+        axes.legend()
+    if plot.logarithmic and (values > 0).any():
+        axes.set_xscale("log", nonpositive="mask")
+        axes.xaxis.set_major_formatter("{x:g}")
+    axes.set_xlabel(f"{plot.title} ({plot.units})")
+    axes.set_ylabel("Impact height (km)" if name == "bending_angle" else "Altitude (km)")
+    axes.set_ylim(0, kilometres[-1] if kilometres[-1] <= 60 else None)
+
+
+def _track(axes: Axes, kilometres: Array, latitude: Array, longitude: Array) -> None:
+    longitude = unwrap_longitude(longitude)
+    axes.plot(longitude, latitude, linewidth=1.3)
+    known = np.flatnonzero(np.isfinite(latitude + longitude))
+    for index, marker, colour in zip(known[[-1, 0]] if known.size else [], "^v", COLOURS[1:], strict=False):
+        axes.plot(
+            longitude[index], latitude[index], marker, color=colour, label=f"{kilometres[index]:.1f} km"
+        )
+    if known.size:
+        axes.set_aspect(1 / max(np.cos(np.radians(np.nanmean(latitude))), 0.05), adjustable="datalim")
+        axes.legend(title="Altitude", title_fontsize=8)
+    axes.xaxis.set_major_locator(MaxNLocator(4))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{wrap_longitude(value):.5g}"))
+    axes.set(xlabel="Tangent point longitude (°E)", ylabel="Latitude (°N)")
+
+
+def draw(name: str, product: Mapping[str, Any], copy: Mapping[str, Array], references: Copies) -> bytes:
+    kilometres = grid_for(product["kind"]) / 1e3
+
+    def on(axes: Axes) -> None:
+        if name == "track":
+            _track(axes, kilometres, copy["latitude"], copy["longitude"])
+        elif name == "difference":
+            _difference(axes, copy, references)
+        else:
+            _profile(axes, name, kilometres, copy[name], references)
+
+    return svg(on, _SIZE, product["simulated"])
