@@ -2,37 +2,64 @@
 
 from typing import Any
 
-from sqlalchemy import func, select
+from sqlalchemy import BigInteger, cast, func, select, true, tuple_
+from sqlalchemy.orm import Session
 
 from archive.catalogue.models import QUALITIES, ArchiveIdentity, File, Occultation, Product, Version, Work
 from archive.catalogue.validation_models import Alert, Collocation, ModelFields, ReferenceRow, Report
+from archive.catalogue.tallies import OCCULTATIONS, Tally
 from archive.connection import Archive
 from processing.geodesy.time_scales import iso_second, iso_time
 
 
-def holding_columns() -> list[Any]:
-    """Of a set of products: the count of each quality and of simulated ones, and the time span."""
-    return [
-        *(func.count().filter(Product.quality == name).label(name) for name in QUALITIES),
-        func.count().filter(Product.simulated).label("simulated"),
-        func.min(Product.time).label("start"),
-        func.max(Product.time).label("end"),
-    ]
+def _total(*where: Any) -> Any:
+    return cast(func.coalesce(func.sum(Tally.change).filter(true(), *where), 0), BigInteger)
+
+
+def held_by_version(session: Session) -> list[dict[str, Any]]:
+    """For each version and kind: the count of each quality and of simulated products, and the time span."""
+    counts = (
+        select(Tally.version_id, Tally.kind, *(_total(Tally.quality == name).label(name) for name in QUALITIES))
+        .add_columns(_total(Tally.simulated).label("simulated"))
+        .group_by(Tally.version_id, Tally.kind)
+        .having(_total() > 0)
+        .subquery()
+    )
+    # Asked so that only the index on version gives the order, and finds each end at once.
+    lane, own = (Product.version_id, Product.kind), tuple_(counts.c.version_id, counts.c.kind)
+    times, ordered = select(Product.time).where(Product.current).limit(1), (*lane, Product.time)
+    start = times.where(tuple_(*lane) >= own).order_by(*ordered)
+    end = times.where(tuple_(*lane) <= own).order_by(*(column.desc() for column in ordered))
+    query = (
+        select(Version.name.label("version"), counts.c.kind, Version.recipe.is_(None).label("imported"))
+        .add_columns(*(counts.c[name] for name in (*QUALITIES, "simulated")))
+        .add_columns(start.scalar_subquery().label("start"), end.scalar_subquery().label("end"))
+        .join_from(counts, Version, Version.id == counts.c.version_id)
+        .order_by(Version.name, counts.c.kind)
+    )
+    return [dict(row) for row in session.execute(query).mappings()]
 
 
 def holdings(archive: Archive) -> list[dict[str, Any]]:
-    """Counts and time span for each version and kind."""
+    with archive.snapshot() as session:
+        rows = held_by_version(session)
+    return [{**row, "start": iso_time(row["start"]), "end": iso_time(row["end"])} for row in rows]
+
+
+def occultations_by_day(archive: Archive) -> list[dict[str, Any]]:
+    """Counts for each day and mission, whatever the version."""
     query = (
-        select(Version.name.label("version"), Product.kind, Version.recipe.is_(None).label("imported"))
-        .add_columns(*holding_columns())
-        .join(Version)
-        .where(Product.current)
-        .group_by(Version.id, Product.kind)
-        .order_by(Version.name, Product.kind)
+        select(Tally.day, Tally.mission, _total(), _total(Tally.simulated))
+        .where(Tally.kind == OCCULTATIONS)
+        .group_by(Tally.day, Tally.mission)
+        .having(_total() > 0)
+        .order_by(Tally.day, Tally.mission)
     )
     with archive.snapshot() as session:
-        rows = session.execute(query).mappings()
-        return [{**row, "start": iso_time(row["start"]), "end": iso_time(row["end"])} for row in rows]
+        return [
+            {"date": day.isoformat(), "mission": mission, "count": count, "simulated": simulated}
+            for day, mission, count, simulated in session.execute(query)
+        ]
 
 
 def totals(archive: Archive) -> dict[str, Any]:

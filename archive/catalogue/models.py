@@ -92,6 +92,7 @@ class Version(Base):
 class Occultation(Base):
     __tablename__ = "occultations"
     __table_args__ = (
+        Index("occultations_by_name", text("lower(name)")),
         Index("occultations_matching", "receiver", "transmitter", "time"),
         CheckConstraint("direction IN ('setting', 'rising')", "direction"),
     )
@@ -108,6 +109,11 @@ class Occultation(Base):
     simulated: Mapped[bool]
 
 
+def _lane(name: str, key: Any) -> Index:
+    """Each value's products in time order; see `archive.search.lanes`."""
+    return Index(f"products_by_{name}", key, "kind", "time", "id", postgresql_where=text("current"))
+
+
 class Product(Base):
     """One occultation in one version at one kind. Search filters on this table alone."""
 
@@ -122,7 +128,11 @@ class Product(Base):
             postgresql_where=text("current"),
         ),
         Index("products_by_time", "kind", "time", "id", postgresql_where=text("current")),
-        Index("products_by_version", "version_id", "kind", "time", "id", postgresql_where=text("current")),
+        _lane("version", "version_id"),
+        _lane("place", text("place_cell(latitude, longitude)")),
+        _lane("mission", "mission"),
+        _lane("receiver", text("lower(receiver)")),
+        _lane("transmitter", "transmitter"),
         # Not unique: rebuilding from an earlier input gives the same file again.
         Index("products_by_file", "file_id"),
         CheckConstraint("quality IN ('good', 'rejected', 'failed')", "quality"),

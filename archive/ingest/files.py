@@ -15,6 +15,7 @@ from archive.catalogue.products import Location, add_file, add_product, product_
 from archive.catalogue.references import add_references, unusable_times
 from archive.catalogue.store_lock import lock_for_adding
 from archive.catalogue.validation_models import ModelFields
+from archive.catalogue.tallies import merge_tallies
 from archive.connection import Archive
 from archive.ingest.reader_process import ReaderProcess
 from archive.ingest.summary import IngestSummary
@@ -161,4 +162,6 @@ def ingest(
     if incomplete := _incomplete_fields(archive, seen, summary):
         summary.refused += incomplete
         on_file(summary.files, incomplete)
+    with archive.transaction() as session:
+        merge_tallies(session)
     return summary

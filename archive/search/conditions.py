@@ -4,9 +4,10 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from sqlalchemy import ColumnElement, and_, exists, func, or_, select, true, tuple_
+from sqlalchemy import ColumnElement, Integer, and_, exists, func, or_, select, true, tuple_
 from sqlalchemy.orm import Session, aliased
 
+from archive.catalogue.cells import cells_of_box, cells_of_circle
 from archive.catalogue.models import Occultation, Product
 from archive.catalogue.precedence import claim, not_withdrawn, standings
 from archive.catalogue.validation_models import Collocation
@@ -19,6 +20,10 @@ from processing.geodesy.sphere import MEAN_RADIUS
 from processing.text import printable
 
 Condition = ColumnElement[bool]
+
+CELL = func.place_cell(Product.latitude, Product.longitude, type_=Integer)
+# A larger area holds so much of any day that the index on time serves it better.
+_MOST_CELLS = 80
 
 
 def _in_circular_range(column: Any, first: float, last: float) -> Condition:
@@ -34,17 +39,29 @@ def _in_box(west: float, south: float, east: float, north: float) -> Condition:
     return and_(Product.latitude.between(south, north), longitudes)
 
 
-def _within(latitude: float, longitude: float, radius: float) -> Condition:
-    """The haversine formula, after a band of latitude that spares most rows the trigonometry."""
-    angle = min(radius / MEAN_RADIUS, math.pi)
-    band = math.degrees(angle) + 1e-9
+def haversine(latitude: float, longitude: float) -> Any:
+    """Of each product's angle from this point. It grows with distance."""
     along = func.power(func.sind((Product.latitude - latitude) / 2), 2)
     across = func.power(func.sind((Product.longitude - longitude) / 2), 2)
-    haversine = along + math.cos(math.radians(latitude)) * func.cosd(Product.latitude) * across
+    return along + math.cos(math.radians(latitude)) * func.cosd(Product.latitude) * across
+
+
+def _within(latitude: float, longitude: float, radius: float) -> Condition:
+    """A band of latitude spares most rows the trigonometry."""
+    angle = min(radius / MEAN_RADIUS, math.pi)
+    band = math.degrees(angle) + 1e-9
     return and_(
         Product.latitude.between(latitude - band, latitude + band),
-        haversine <= math.sin(angle / 2) ** 2 + 1e-15,
+        haversine(latitude, longitude) <= math.sin(angle / 2) ** 2 + 1e-15,
     )
+
+
+def narrow_cells(filters: Filters) -> list[list[int]]:
+    """The cells of the box and those of the circle, where they are few."""
+    areas = [cells_of_box(*filters.bbox)] if filters.bbox else []
+    if filters.near and filters.radius is not None:
+        areas.append(cells_of_circle(*filters.near, filters.radius))
+    return [cells for cells in areas if len(cells) <= _MOST_CELLS]
 
 
 def event_conditions(filters: Filters) -> Iterator[Condition]:

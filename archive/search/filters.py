@@ -14,6 +14,7 @@ from processing.text import printable, suggestion
 KINDS = ("profile", "moist-profile", "electron-density", "excess-phase", "raw-phase")
 QUALITIES = ("good", "rejected", "failed", "any")
 DIRECTIONS = ("setting", "rising")
+SORTS = ("time", "distance", "latitude", "longitude", "local-time", "lowest-altitude", "snr")
 LONGEST_VALUE = 2000
 
 

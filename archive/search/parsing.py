@@ -66,7 +66,8 @@ def number(text: str, lowest: float = -1e9, highest: float = 1e9, name: str = "i
         raise ValueError(f"{name} must be a number")
     if not lowest <= value <= highest:
         raise ValueError(f"{name} must be between {lowest:g} and {highest:g}")
-    return value
+    # PostgreSQL takes the underflow of a tiny number, or of its square, for an error.
+    return value if abs(value) > 1e-30 else 0.0
 
 
 def words(text: str) -> list[str]:

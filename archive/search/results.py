@@ -1,24 +1,23 @@
-"""Search results, in time order, a page at a time."""
+"""Search results, a page at a time."""
 
-import re
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from itertools import islice
 from typing import Any
 
-from sqlalchemy import func, literal, select, tuple_
+from sqlalchemy import func, select
 from sqlalchemy.orm import Session, joinedload
 
+from archive.catalogue.arrays import among
 from archive.catalogue.models import Product
 from archive.connection import Archive
-from archive.search.conditions import Condition, conditions
+from archive.search.conditions import Condition
 from archive.search.filters import Filters
-from processing.errors import UsageError
+from archive.search.order import BY_TIME, Order
+from archive.search.scan import Scan
 from processing.geodesy.time_scales import iso_time
 from processing.satellites import CONSTELLATIONS
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_MICROSECOND = timedelta(microseconds=1)
 BATCH = 500
 
 COLUMNS = (
@@ -57,40 +56,29 @@ def describe(product: Product) -> dict[str, Any]:
     return {name: derived[name] if name in derived else getattr(product, name) for name in COLUMNS}
 
 
-def _cursor(product: Product) -> str:
-    return f"{(product.time - _EPOCH) // _MICROSECOND}_{product.id}"
-
-
-def _after(cursor: str) -> Condition:
-    match = re.fullmatch(r"([0-9]{1,17})_([0-9]{1,18})", cursor)
-    if match is None:
-        raise UsageError("after: not a position from this archive; follow the link to the next page")
-    time = _EPOCH + int(match[1]) * _MICROSECOND
-    return tuple_(Product.time, Product.id) > tuple_(literal(time), literal(int(match[2]), Product.id.type))
+def _with_names(*also: Any) -> Any:
+    named = joinedload(Product.occultation, innerjoin=True), joinedload(Product.version, innerjoin=True)
+    return select(Product).options(*named, *map(joinedload, also))
 
 
 def fetch(
-    session: Session, where: Sequence[Condition], limit: int, cursor: str | None = None, *also: Any
+    session: Session, where: Sequence[Condition], limit: int, cursor: str | None = None
 ) -> tuple[Sequence[Product], str | None]:
-    """Products after the cursor, with the relationships in `also` loaded, and the cursor for the rest."""
-    loaded = [joinedload(Product.occultation, innerjoin=True), joinedload(Product.version, innerjoin=True)]
-    query = select(Product).where(*where, *([_after(cursor)] if cursor else []))
-    query = query.options(*loaded, *map(joinedload, also)).order_by(Product.time, Product.id)
-    found = session.scalars(query.limit(limit + 1)).all()
-    return found[:limit], _cursor(found[limit - 1]) if len(found) > limit else None
+    """Products that meet any conditions, in time order after the cursor, and the cursor for the rest."""
+    position = BY_TIME.position(cursor)
+    query = _with_names().where(*where, *([BY_TIME.after(position)] if position else []))
+    found = session.scalars(query.order_by(Product.time, Product.id).limit(limit + 1)).all()
+    last = found[limit - 1] if len(found) > limit else None
+    return found[:limit], last and BY_TIME.cursor((last.time, last.id))
 
 
-def batches(
-    session: Session, where: Sequence[Condition], limit: int | None, *also: Any
-) -> Iterator[Sequence[Product]]:
-    cursor, remaining = None, limit
-    while remaining is None or remaining > 0:
-        found, cursor = fetch(session, where, min(remaining or BATCH, BATCH), cursor, *also)
-        if found:
-            yield found
-        if cursor is None:
-            return
-        remaining = None if remaining is None else remaining - len(found)
+def batches(session: Session, numbers: Iterable[int], *also: Any) -> Iterator[list[Product]]:
+    """These products in this order, with the relationships in `also` loaded."""
+    remaining = iter(numbers)
+    while chosen := list(islice(remaining, BATCH)):
+        found = session.scalars(_with_names(*also).where(among(Product.id, chosen)))
+        by_number = {product.id: product for product in found}
+        yield [by_number[number] for number in chosen]
 
 
 def count_rows(session: Session, where: Sequence[Condition], at_most: int | None = None) -> int:
@@ -98,21 +86,22 @@ def count_rows(session: Session, where: Sequence[Condition], at_most: int | None
     return session.scalars(select(func.count()).select_from(rows)).one()
 
 
-def count(archive: Archive, filters: Filters, at_most: int | None = None) -> int:
-    with archive.snapshot() as session:
-        return count_rows(session, conditions(session, filters), at_most)
+def _described(session: Session, rows: Iterable[Any]) -> Iterator[dict[str, Any]]:
+    return (describe(product) for batch in batches(session, (row.id for row in rows)) for product in batch)
 
 
-def page(archive: Archive, filters: Filters, limit: int, cursor: str | None = None) -> Page:
+def page(
+    archive: Archive, filters: Filters, limit: int, cursor: str | None = None, order: Order = BY_TIME
+) -> Page:
     with archive.snapshot() as session:
-        found, following = fetch(session, conditions(session, filters), limit, cursor)
-        return Page([describe(product) for product in found], following)
+        rows = list(Scan(session, filters, order, order.position(cursor)).rows(limit + 1))
+        following = order.cursor(rows[limit - 1]) if len(rows) > limit else None
+        return Page(list(_described(session, rows[:limit])), following)
 
 
 def search(
-    archive: Archive, filters: Filters, limit: int | None = None
+    archive: Archive, filters: Filters, limit: int | None = None, order: Order = BY_TIME
 ) -> Generator[dict[str, Any], None, None]:
     """Every match, in bounded memory."""
     with archive.snapshot() as session:
-        for batch in batches(session, conditions(session, filters), limit):
-            yield from map(describe, batch)
+        yield from _described(session, Scan(session, filters, order).rows(limit))

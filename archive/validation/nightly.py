@@ -15,6 +15,7 @@ from archive.catalogue.models import ArchiveIdentity, Version
 from archive.catalogue.validation_models import Alert, Day, Report
 from archive.collocation.days import absorb_changes, lock_validation
 from archive.collocation.limits import MatchLimits
+from archive.catalogue.tallies import merge_tallies
 from archive.connection import Archive
 from archive.search.parsing import words
 from archive.validation import alerts, webhook
@@ -121,6 +122,7 @@ def run_night(
         report(done, len(due))
     with archive.transaction() as session:
         session.execute(update(ArchiveIdentity).values(last_night=func.now()))
+        merge_tallies(session)
         summary.alerts += alerts.standing(session, Alert.version_id.in_(versions), Alert.day == yesterday)
     summary.problems += webhook.deliver(archive)
     return summary

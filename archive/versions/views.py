@@ -14,7 +14,7 @@ from archive.connection import Archive
 from archive.search.conditions import event_conditions
 from archive.search.filters import Filters
 from archive.search.results import count_rows
-from archive.status import holding_columns
+from archive.status import held_by_version
 from archive.versions.manifest import citation
 from archive.work.inputs import best_inputs, better_inputs, supersedes_input
 from processing.geodesy.time_scales import iso_second
@@ -22,9 +22,8 @@ from processing.geodesy.time_scales import iso_second
 ANY_INPUT = Filters(kind=None, quality="any")
 
 
-def _describe(session: Session, version: Version) -> dict[str, Any]:
-    query = select(func.count().label("products"), *holding_columns())
-    held = session.execute(query.where(Product.version_id == version.id, Product.current)).mappings().one()
+def _describe(version: Version, holdings: list[dict[str, Any]]) -> dict[str, Any]:
+    held = [row for row in holdings if row["version"] == version.name]
     return {
         "name": version.name,
         "state": version.state,
@@ -33,18 +32,18 @@ def _describe(session: Session, version: Version) -> dict[str, Any]:
         "superseded_by": version.superseded_by,
         "created": iso_second(version.created_at),
         "published": iso_second(version.published_at),
-        **held,
-        "start": iso_second(held["start"]),
-        "end": iso_second(held["end"]),
+        "products": sum(row[name] for row in held for name in QUALITIES),
+        **{name: sum(row[name] for row in held) for name in (*QUALITIES, "simulated")},
+        "start": iso_second(min((row["start"] for row in held), default=None)),
+        "end": iso_second(max((row["end"] for row in held), default=None)),
     }
 
 
 def version_list(archive: Archive) -> list[dict[str, Any]]:
     with archive.snapshot() as session:
-        return [
-            _describe(session, version)
-            for version in session.scalars(select(Version).order_by(Version.id.desc())).all()
-        ]
+        holdings = held_by_version(session)
+        versions = session.scalars(select(Version).order_by(Version.id.desc()))
+        return [_describe(version, holdings) for version in versions]
 
 
 def made_from(session: Session, number: int, *where: Any) -> dict[str, Any]:
@@ -73,7 +72,7 @@ def version_view(archive: Archive, name: str) -> dict[str, Any]:
         version = named_version(session, name)
         entries = session.scalars(select(VersionLog).filter_by(version=version.name).order_by(VersionLog.id))
         return {
-            **_describe(session, version),
+            **_describe(version, held_by_version(session)),
             "log": [
                 {"at": iso_second(entry.at), "action": entry.action, "who": entry.who, "why": entry.why}
                 for entry in entries

@@ -13,6 +13,7 @@ from sqlalchemy.orm import joinedload
 from archive.catalogue.models import Product, Version, Work
 from archive.catalogue.store_lock import lock_for_adding
 from archive.catalogue.versions import ensure_open
+from archive.catalogue.tallies import merge_tallies
 from archive.connection import Archive
 from archive.errors import ServiceError
 from archive.search.results import fetch
@@ -167,4 +168,6 @@ def process(
             command = workers.command(retrieval_queues(archive), count)
             services.append(stack.enter_context(workers.shared(settings, "workers", command).running()))
         _wait(_Run(archive, sender, plan), [*archive.services, *services], summary, report)
+    with archive.transaction() as session:
+        merge_tallies(session)
     return summary

@@ -1,0 +1,78 @@
+"""The order of results, and positions in it. Ties go by product number, and missing values come last."""
+
+import math
+import re
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from sqlalchemy import Double, cast, func, literal, tuple_
+
+from archive.catalogue.models import Product
+from archive.search.conditions import Condition, haversine
+from archive.search.filters import SORTS, Filters
+from processing.errors import UsageError
+from processing.text import printable, suggestion
+
+# The sorted value and the product's number.
+Position = tuple[Any, int]
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MICROSECOND = timedelta(microseconds=1)
+_NUMBER = r"-?(?:inf|[0-9]{1,20}(?:\.[0-9]{1,25})?(?:e-?[0-9]{1,3})?)"
+
+
+@dataclass(frozen=True)
+class Order:
+    name: str = "time"
+    descending: bool = False
+    near: tuple[float, float] | None = None
+
+    @property
+    def key(self) -> Any:
+        if self.name == "time":
+            return Product.time
+        value = haversine(*self.near) if self.near else getattr(Product, self.name.replace("-", "_"))
+        return func.coalesce(cast(value, Double), -math.inf if self.descending else math.inf)
+
+    def directed(self, *columns: Any) -> list[Any]:
+        return [column.desc() if self.descending else column for column in columns]
+
+    def beyond(self, first: Any, second: Any) -> Condition:
+        return first < second if self.descending else first > second
+
+    def after(self, position: Position) -> Condition:
+        return self.beyond(tuple_(self.key, Product.id), as_row(position))
+
+    def cursor(self, position: Position) -> str:
+        value, number = position
+        if self.name == "time":
+            return f"{(value - _EPOCH) // _MICROSECOND}_{number}"
+        return f"{self.name}_{value!r}_{number}".replace("+", "")
+
+    def position(self, cursor: str | None) -> Position | None:
+        if cursor is None:
+            return None
+        value = "([0-9]{1,17})" if self.name == "time" else f"{self.name}_({_NUMBER})"
+        match = re.fullmatch(value + "_([0-9]{1,18})", cursor)
+        if match is None:
+            raise UsageError("after: not a position in this search; follow the link to the next page")
+        key = _EPOCH + int(match[1]) * _MICROSECOND if self.name == "time" else float(match[1])
+        return key, int(match[2])
+
+
+BY_TIME = Order()
+
+
+def as_row(position: Position) -> Any:
+    return tuple_(literal(position[0]), literal(position[1], Product.id.type))
+
+
+def parse_order(text: str | None, filters: Filters) -> Order:
+    word = (text or "time").strip().lower().replace("_", "-")
+    name = word.removeprefix("-")
+    if name not in SORTS:
+        raise UsageError(f"sort '{printable(word, 40)}': unknown value. {suggestion(name, SORTS)}")
+    if name == "distance" and filters.near is None:
+        raise UsageError("sort 'distance' needs near and radius-km")
+    return Order(name, word != name, filters.near if name == "distance" else None)
