@@ -6,8 +6,8 @@ from sqlalchemy import BigInteger, cast, func, select, true, tuple_
 from sqlalchemy.orm import Session
 
 from archive.catalogue.models import QUALITIES, ArchiveIdentity, File, Occultation, Product, Version, Work
-from archive.catalogue.validation_models import Alert, Collocation, ModelFields, ReferenceRow, Report
 from archive.catalogue.tallies import OCCULTATIONS, Tally
+from archive.catalogue.validation_models import Alert, Collocation, ModelFields, ReferenceRow, Report
 from archive.connection import Archive
 from processing.geodesy.time_scales import iso_second, iso_time
 
@@ -19,7 +19,9 @@ def _total(*where: Any) -> Any:
 def held_by_version(session: Session) -> list[dict[str, Any]]:
     """For each version and kind: the count of each quality and of simulated products, and the time span."""
     counts = (
-        select(Tally.version_id, Tally.kind, *(_total(Tally.quality == name).label(name) for name in QUALITIES))
+        select(
+            Tally.version_id, Tally.kind, *(_total(Tally.quality == name).label(name) for name in QUALITIES)
+        )
         .add_columns(_total(Tally.simulated).label("simulated"))
         .group_by(Tally.version_id, Tally.kind)
         .having(_total() > 0)

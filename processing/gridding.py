@@ -25,6 +25,8 @@ def regrid(name: str, grid: Array, coordinate: Array, values: Array, widest_gap:
     """Interpolate in the logarithm what falls exponentially, and a longitude across the date line."""
     if name.endswith("longitude"):
         return wrap_longitude(interpolate(grid, coordinate, unwrap_longitude(values), widest_gap))
+    if name.endswith("azimuth"):
+        return interpolate(grid, coordinate, unwrap_longitude(values), widest_gap) % 360
     linear = interpolate(grid, coordinate, values, widest_gap)
     if name not in _EXPONENTIAL:
         return linear

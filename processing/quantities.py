@@ -42,6 +42,7 @@ QUANTITIES = {
     "background_bending_angle": Quantity("impact", "bending angle of the climatology", "rad"),
     "impact_latitude": Quantity("impact", "tangent point latitude of each ray", "degrees_north"),
     "impact_longitude": Quantity("impact", "tangent point longitude of each ray", "degrees_east"),
+    "impact_azimuth": Quantity("impact", "direction from transmitter to receiver, east of north", "degree"),
 }
 
 ALTITUDE_ATTRIBUTES = {

@@ -12,6 +12,8 @@ from processing.quality.checks import Check
 
 Direction = Literal["setting", "rising"]
 ProfileKind = Literal["profile", "moist-profile", "electron-density"]
+# The endings of quantities that say where a level is, and measure nothing.
+POSITIONS = ("latitude", "longitude", "azimuth")
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,7 @@ def ascending_column(coordinate: Array | None, **values: Array | None) -> Column
     levels, first = np.unique(coordinate[known], return_index=True)
     sorted_values = {name: array[known[first]] for name, array in values.items() if array is not None}
     kept = {name: array for name, array in sorted_values.items() if np.isfinite(array).any()}
-    measured = [name for name in kept if not name.endswith(("latitude", "longitude"))]
+    measured = [name for name in kept if not name.endswith(POSITIONS)]
     return Column(levels, kept) if measured else None
 
 

@@ -81,3 +81,20 @@ def transmitter_name(constellation: str, number: int) -> str:
     if not 0 < number < 1000:
         raise InputError(f"the transmitter number {number} is outside 1 to 999")
     return f"{constellation}{number:02d}"
+
+
+def receiver_code(name: str) -> str:
+    """CDAAC's code for a receiver: the inverse of `receiver_from_code`."""
+    known = next((codes[0] for _, own, _, codes in _KNOWN if own == name), None)
+    fleet = next((mission for mission in FLEETS if name.startswith(mission) and name != mission), "")
+    return known or name.removeprefix(fleet).upper()
+
+
+def wmo_number(mission: str, name: str) -> int | None:
+    """The inverse of `receiver_from_wmo`. None if the receiver has no identifier."""
+    if match := re.fullmatch(r"wmo(\d+)", name):
+        return int(match[1])
+    own = (number for number, receiver in _BY_WMO.items() if receiver.name == name)
+    return next(own, None) or next(
+        (number for number, fleet in _WMO_FLEETS.items() if fleet == mission), None
+    )

@@ -4,13 +4,26 @@ from flask import Flask, Response
 
 from archive.connection import Archive
 from archive.settings import Settings
-from web import api, display, errors, pages, validation_api, validation_pages, version_api, version_pages
+from web import (
+    api,
+    display,
+    errors,
+    home_page,
+    openapi,
+    product_pages,
+    search_page,
+    validation_api,
+    validation_pages,
+    version_api,
+    version_pages,
+)
 
 _POLICY = (
     "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'; form-action 'self'; base-uri 'none'"
 )
 # A plot styles itself inline, and needs nothing else.
 _PLOT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+_PAGES = (home_page, search_page, product_pages, validation_pages, version_pages)
 
 
 def _with_security_headers(response: Response) -> Response:
@@ -26,7 +39,7 @@ def create_application(archive: Archive | None = None) -> Flask:
     application.extensions["archive"] = archive or Archive(Settings.from_environment())
     application.json.sort_keys = False  # type: ignore[attr-defined]
     application.jinja_env.trim_blocks = application.jinja_env.lstrip_blocks = True
-    for module in (pages, api, validation_pages, validation_api, version_pages, version_api):
+    for module in (*_PAGES, api, version_api, validation_api, openapi):
         application.register_blueprint(module.blueprint)
     application.after_request(_with_security_headers)
     display.register(application)

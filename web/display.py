@@ -1,6 +1,9 @@
 """How templates write numbers and places."""
 
+import re
+
 from flask import Flask
+from markupsafe import Markup, escape
 
 from processing.software import VERSION
 from processing.validation.differences import COMPARED
@@ -56,8 +59,13 @@ def fixed(value: float | None, units: str = "", sign: str = "") -> str:
     return _DASH if value is None else f"{value:{sign}z.2f} {units}".strip()
 
 
+def with_code(text: str) -> Markup:
+    """Words between backticks as code."""
+    return Markup(re.sub("`(.*?)`", r"<code>\1</code>", str(escape(text))))
+
+
 def register(application: Flask) -> None:
-    for function in (measure, kilometres, clock, moment, thousands, lag, fixed):
+    for function in (measure, kilometres, clock, moment, thousands, lag, fixed, with_code):
         application.add_template_filter(function)
     application.add_template_global(place)
     application.jinja_env.globals |= {

@@ -1,35 +1,51 @@
-"""What a request asks for."""
+"""What a request asks for. Names match in any letter case, with hyphens or underscores."""
 
 import re
 from datetime import date
+from urllib.parse import urlencode
 
 from flask import current_app, request
 
 from archive.connection import Archive
 from archive.search import parsing
 from archive.search.filters import Filters, parse_filters
+from archive.search.order import Order, parse_order
 from processing.errors import UsageError
-from processing.text import printable
+from processing.text import printable, suggestion
 
 
 def current_archive() -> Archive:
     return current_app.extensions["archive"]
 
 
+def arguments() -> list[tuple[str, str]]:
+    return [(name.lower().replace("_", "-"), value.strip()) for name, value in request.args.items(multi=True)]
+
+
 def other_arguments(*own: str) -> list[tuple[str, str]]:
     """The query's names and values, without a route's own and without empty ones."""
-    return [
-        (name, value) for name, value in request.args.items(multi=True) if name not in own and value.strip()
-    ]
+    return [(name, value) for name, value in arguments() if name not in own and value]
+
+
+def query_text(*without: str, **changed: str) -> str:
+    return urlencode([*other_arguments(*without, *changed), *changed.items()], safe=",:")
 
 
 def requested_filters(*own: str) -> Filters:
     """Every argument that is not one of the route's own must be a filter."""
-    return parse_filters((name, value) for name, value in request.args.items(multi=True) if name not in own)
+    return parse_filters((name, value) for name, value in arguments() if name not in own)
+
+
+def requested_order(filters: Filters) -> Order:
+    return parse_order(single("sort"), filters)
+
+
+def every(name: str) -> list[str]:
+    return [value for key, value in other_arguments() if key == name]
 
 
 def single(name: str) -> str | None:
-    values = {value.strip() for value in request.args.getlist(name)} - {""}
+    values = set(every(name))
     if len(values) > 1:
         raise UsageError(f"{name} is given twice, with different values")
     return values.pop() if values else None
@@ -43,9 +59,9 @@ def requested_limit(most: int) -> int | None:
 
 
 def refuse_others(*own: str) -> None:
-    for name in request.args:
-        if name not in own:
-            raise UsageError(f"unknown parameter '{printable(name, 80)}'")
+    for name in (name for name, _ in arguments() if name not in own):
+        advice = suggestion(name[:80], own) if own else "This route takes none."
+        raise UsageError(f"unknown parameter '{printable(name, 80)}'. {advice}")
 
 
 def requested_day(text: str) -> date:

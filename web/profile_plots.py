@@ -11,12 +11,14 @@ from processing.arrays import Array, unwrap_longitude, wrap_longitude
 from processing.gridding import grid_for
 from processing.references import REFERENCES
 from processing.validation.differences import REPORT_LEVELS, differences
-from web.display import REFERENCE_TITLES
+from web.display import REFERENCE_TITLES, place
 from web.figures import COLOURS, INK, svg
 
 Copies = Mapping[str, Mapping[str, Array]]
 
 _SIZE = (3.3, 4.3)
+# Left, bottom, width and height of the axes. It is fixed so that the page can point at a height.
+_FRAME = (0.2, 0.11, 0.75, 0.83)
 
 
 class _Plot(NamedTuple):
@@ -35,6 +37,10 @@ _PLOTS = {
     "electron_density": _Plot("Electron density", "10¹¹ m⁻³", 1e-11),
     "total_electron_content": _Plot("Electron content", "TECU", 1e-16),
 }
+_ONLY_LISTED = {
+    "dry_pressure": _Plot("Dry pressure", "hPa", 1e-2),
+    "pressure": _Plot("Pressure", "hPa", 1e-2),
+}
 
 
 def available(quantities: Collection[str], compared: bool) -> dict[str, str]:
@@ -44,6 +50,45 @@ def available(quantities: Collection[str], compared: bool) -> dict[str, str]:
         {"difference": "Refractivity minus references"} if compared and "refractivity" in quantities else {}
     )
     return titles | ({"track": "Tangent point track"} if {"latitude", "longitude"} <= set(quantities) else {})
+
+
+def _top(kilometres: Array, copy: Mapping[str, Any]) -> float:
+    """The top of the neutral grid, or the round hundred above an ionospheric profile."""
+    filled = np.isfinite(np.array(list(copy.values()), dtype=float)).any(axis=0)
+    return float(min(kilometres[-1], 100 * (kilometres[filled].max(initial=0) // 100 + 1)))
+
+
+def readings(gridded: Mapping[str, Any]) -> dict[str, Any] | None:
+    """The values as text in the plots' units, for the page's table and its pointer."""
+    values, kilometres = gridded["values"], np.array(gridded["height"]) / 1e3
+    columns = {
+        name: {
+            "title": plot.title,
+            "units": plot.units,
+            "texts": [
+                "" if value is None else f"{value * plot.scale:#.4g}".rstrip(".") for value in values[name]
+            ],
+        }
+        for name, plot in (_PLOTS | _ONLY_LISTED).items()
+        if name in values
+    }
+    filled = [
+        index for index in range(kilometres.size) if any(each["texts"][index] for each in columns.values())
+    ]
+    if not filled:
+        return None
+    if {"latitude", "longitude"} <= values.keys():
+        places = zip(values["latitude"], values["longitude"], strict=True)
+        texts = ["" if None in pair else place(*pair) for pair in places]
+        columns["track"] = {"title": "Tangent point", "units": "", "texts": texts}
+    return {
+        "step": kilometres[1],
+        "top": _top(kilometres, values),
+        "frame": _FRAME,
+        "columns": columns,
+        "levels": [filled[0], filled[-1]],
+        "rows": [index for index in filled if index % 10 == 0 or index == filled[0]],
+    }
 
 
 def _style(reference: str) -> dict[str, Any]:
@@ -61,7 +106,7 @@ def _difference(axes: Axes, copy: Mapping[str, Array], references: Copies) -> No
             axes.plot(values, REPORT_LEVELS / 1e3, **_style(reference))
     if len(axes.lines) > 1:
         axes.legend()
-    axes.set(xlabel="Refractivity minus reference (%)", ylabel="Altitude (km)", ylim=(0, 60))
+    axes.set(xlabel="Refractivity minus reference (%)", ylabel="Altitude (km)")
 
 
 def _profile(axes: Axes, name: str, kilometres: Array, values: Array, references: Copies) -> None:
@@ -77,7 +122,6 @@ def _profile(axes: Axes, name: str, kilometres: Array, values: Array, references
         axes.xaxis.set_major_formatter("{x:g}")
     axes.set_xlabel(f"{plot.title} ({plot.units})")
     axes.set_ylabel("Impact height (km)" if name == "bending_angle" else "Altitude (km)")
-    axes.set_ylim(0, kilometres[-1] if kilometres[-1] <= 60 else None)
 
 
 def _track(axes: Axes, kilometres: Array, latitude: Array, longitude: Array) -> None:
@@ -102,7 +146,11 @@ def draw(name: str, product: Mapping[str, Any], copy: Mapping[str, Array], refer
     def on(axes: Axes) -> None:
         if name == "track":
             _track(axes, kilometres, copy["latitude"], copy["longitude"])
-        elif name == "difference":
+            return
+        axes.figure.set_layout_engine("none")  # type: ignore[union-attr]
+        axes.set_position(_FRAME)
+        axes.set_ylim(0, _top(kilometres, copy))
+        if name == "difference":
             _difference(axes, copy, references)
         else:
             _profile(axes, name, kilometres, copy[name], references)

@@ -1,5 +1,6 @@
 """Plots of one day's report."""
 
+import json
 from collections.abc import Sequence
 from functools import cache
 from importlib.resources import files
@@ -9,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
-from processing.arrays import Array
+from processing.arrays import Array, wrap_longitude
 from processing.validation.differences import COMPARED
 from web.figures import COLOURS, INK, svg
 
@@ -97,9 +98,18 @@ def comparison(entries: Sequence[dict[str, Any]], simulated: bool, counts: bool 
 
 @cache
 def _coastlines() -> Array:
-    """Natural Earth's, which are in the public domain; `scripts/derive_coastlines.py` makes the table."""
-    with files("web").joinpath("coastlines.npz").open("rb") as stream:
-        return np.load(stream)["points"].astype(float).T
+    """Natural Earth's, which are in the public domain; `scripts/derive_land.py` makes the table."""
+    land = json.loads(files("web").joinpath("static", "land.json").read_text())
+    rings = (np.cumsum(np.reshape(ring, (-1, 2)), axis=0) * land["step"] for ring in land["rings"])
+    # A NaN lifts the pen: after each ring, and where one crosses the date line.
+    large = [
+        np.vstack([ring[ring[:, 1] > -90], [np.nan] * 2]) for ring in rings if np.ptp(ring, axis=0).max() > 1
+    ]
+    longitude, latitude = np.concatenate(large).T
+    longitude = wrap_longitude(longitude)
+    return np.insert(
+        [longitude, latitude], np.flatnonzero(np.abs(np.diff(longitude)) > 180) + 1, np.nan, axis=1
+    )
 
 
 def world_map(places: Array, simulated: bool) -> bytes:

@@ -1,40 +1,59 @@
 """Reports, series and alerts in the JSON API."""
 
-import io
-
-from flask import Blueprint, Response, jsonify, request, send_file
+from flask import Response, jsonify
 
 from archive.validation import alerts, series
 from archive.validation.views import report_csv, report_view
 from processing.errors import UsageError
+from processing.references import REFERENCES
+from processing.validation.differences import COMPARED
 from web import report_document
-from web.parameters import current_archive, refuse_others, requested_day, single
+from web.parameters import arguments, current_archive, requested_day, single
+from web.routes import Api, Parameter, one_of
+from web.sending import send_bytes
 
-blueprint = Blueprint("validation_api", __name__, url_prefix="/api/v1")
+blueprint = Api("validation_api", "Validation")
+
+_FORMATS = ("json", "csv", "html")
 
 
-@blueprint.get("/reports/<version>/<day>")
+@blueprint.described(
+    "/reports/<version>/<day>",
+    one_of("format", "json by default.", _FORMATS),
+    answer="Report",
+    files=["text/csv", "text/html"],
+)
 def report(version: str, day: str) -> Response:
-    refuse_others("format")
+    """One day's report"""
     archive, date, format = current_archive(), requested_day(day), (single("format") or "json").lower()
-    if format not in ("json", "csv", "html"):
+    if format not in _FORMATS:
         raise UsageError("format must be json, csv or html")
     view = report_view(archive, version, date)
     if format == "json":
         return jsonify(view)
     text = report_csv(view) if format == "csv" else report_document.standalone(archive, version, date)
-    name = f"validation_{view['version']}_{view['date']}.{format}"
-    return send_file(io.BytesIO(text.encode()), f"text/{format}", as_attachment=True, download_name=name)
-
-
-@blueprint.get("/reports/<version>")
-def days(version: str) -> Response:
-    return jsonify(
-        series.series(current_archive(), series.parse_series(version, request.args.items(multi=True)))
+    return send_bytes(
+        f"validation_{view['version']}_{view['date']}.{format}", f"text/{format}", text.encode()
     )
 
 
-@blueprint.get("/alerts")
+@blueprint.described(
+    "/reports/<version>",
+    Parameter("start", "The first day.", example="2015-01-02"),
+    Parameter("end", "The last day."),
+    one_of("reference", "ecmwf by default.", REFERENCES),
+    one_of("quantity", "refractivity by default.", list(COMPARED)),
+    Parameter("group", "all by default, or one like direction:rising."),
+    Parameter("bottom-km", "The bottom of the layer; 8 by default.", {"type": "number"}),
+    Parameter("top-km", "The top of the layer; 30 by default.", {"type": "number"}),
+    answer="Series",
+)
+def days(version: str) -> Response:
+    """A time series of reports"""
+    return jsonify(series.series(current_archive(), series.parse_series(version, arguments())))
+
+
+@blueprint.described("/alerts", answer="Alerts")
 def latest_alerts() -> Response:
-    refuse_others()
+    """The 100 newest alerts, cleared ones too"""
     return jsonify(items=alerts.latest(current_archive()))

@@ -21,17 +21,20 @@ _OVERDUE = timedelta(hours=30)
 _DAYS_LISTED = 100
 
 
-@blueprint.get("/validation")
-def overview() -> str:
+def last_night() -> dict[str, Any]:
     archive = current_archive()
     night = nightly.last_night(archive)
-    return render_template(
-        "validation.html",
-        versions=series.overview(archive),
-        alerts=[alert for alert in alerts.latest(archive) if not alert["cleared"]][:20],
-        night=night and iso_time(night),
-        overdue=night is not None and datetime.now(UTC) - night > _OVERDUE,
-    )
+    return {
+        "versions": series.overview(archive),
+        "alerts": [alert for alert in alerts.latest(archive) if not alert["cleared"]][:20],
+        "night": night and iso_time(night),
+        "overdue": night is not None and datetime.now(UTC) - night > _OVERDUE,
+    }
+
+
+@blueprint.get("/validation")
+def overview() -> str:
+    return render_template("validation.html", **last_night())
 
 
 @blueprint.get("/alerts.atom")

@@ -2,68 +2,71 @@
 
 from typing import Any
 
-from flask import Blueprint, Response, jsonify, request
+from flask import Response, jsonify
 
 from archive.catalogue.versions import checked_name
-from archive.search.filters import PRODUCT_FILTERS, Filters
 from archive.search.parsing import words
 from archive.versions import views
 from archive.versions.diff import diff
 from archive.versions.manifest import export_manifest
 from archive.versions.saved_queries import saved_view
-from processing.errors import UsageError
-from web.api import send_made_file
-from web.parameters import current_archive, refuse_others, requested_filters
+from web.parameters import current_archive, every, refuse_others, requested_filters
+from web.routes import EVENT_PARAMETERS, Api, Parameter
+from web.sending import send_made_file
 
-blueprint = Blueprint("version_api", __name__, url_prefix="/api/v1")
+blueprint = Api("version_api", "Versions")
 
 LARGEST_DIFF = 200_000
-
-
-def _event_filters(*own: str) -> Filters:
-    for name in request.args:
-        if name.lower() in PRODUCT_FILTERS:
-            raise UsageError(f"the parameter '{name}' does not apply here")
-    return requested_filters(*own)
+_DIFF_PARAMETERS = (Parameter("versions", "Two or more names, with commas between."), *EVENT_PARAMETERS)
 
 
 def requested_diff() -> dict[str, Any]:
-    names = words(",".join(request.args.getlist("versions")))
-    return diff(current_archive(), names, _event_filters("versions"), LARGEST_DIFF)
-
-
-@blueprint.get("/versions")
-def listing() -> Response:
-    refuse_others()
-    return jsonify(items=views.version_list(current_archive()))
-
-
-@blueprint.get("/versions/<name>")
-def version(name: str) -> Response:
-    refuse_others()
-    return jsonify(views.version_view(current_archive(), name))
-
-
-@blueprint.get("/versions/<name>/coverage")
-def coverage(name: str) -> Response:
-    return jsonify(items=views.coverage(current_archive(), name, _event_filters()))
-
-
-@blueprint.get("/versions/<name>/manifest")
-def manifest(name: str) -> Response:
-    refuse_others()
-    checked = checked_name(name)
-    return send_made_file(
-        f"manifest_{checked}.csv", "text/csv", lambda path: export_manifest(current_archive(), checked, path)
+    refuse_others(*(parameter.name for parameter in _DIFF_PARAMETERS))
+    return diff(
+        current_archive(), words(",".join(every("versions"))), requested_filters("versions"), LARGEST_DIFF
     )
 
 
-@blueprint.get("/diff")
+@blueprint.described("/versions", answer="Versions")
+def listing() -> Response:
+    """Every version, the newest first"""
+    return jsonify(items=views.version_list(current_archive()))
+
+
+@blueprint.described("/versions/<name>", answer="VersionDetails")
+def version(name: str) -> Response:
+    """One version, with its log, recipe and citation"""
+    return jsonify(views.version_view(current_archive(), name))
+
+
+@blueprint.described("/versions/<name>/coverage", *EVENT_PARAMETERS, answer="Coverage")
+def coverage(name: str) -> Response:
+    """A version's counts by day and mission"""
+    return jsonify(items=views.coverage(current_archive(), name, requested_filters()))
+
+
+@blueprint.described("/versions/<name>/manifest", files=["text/csv"])
+def manifest(name: str) -> Response:
+    """A published version's products, with their checksums"""
+    checked = checked_name(name)
+    return send_made_file(
+        f"manifest_{checked}.csv", "text/csv", lambda path: export_manifest(current_archive(), checked, path)
+    )[0]
+
+
+@blueprint.described("/diff", *_DIFF_PARAMETERS, answer="Diff")
 def differences() -> Response:
+    """Compare versions
+
+    One request may compare 200,000 profiles a version. Narrow a larger one by `start` and `end`.
+    """
     return jsonify(requested_diff())
 
 
-@blueprint.get("/queries/<key>")
+@blueprint.described("/queries/<key>", answer="SavedQuery")
 def saved(key: str) -> Response:
-    refuse_others()
+    """A saved query's count and citations
+
+    Its products are those of the filter `saved`.
+    """
     return jsonify(saved_view(current_archive(), key))

@@ -9,6 +9,7 @@ import click
 
 from archive.cli import (
     demo,
+    download,
     ingest,
     process,
     provenance,
@@ -38,7 +39,7 @@ for command in (
     process.process,
     retrieve.retrieve,
     search.search,
-    search.download,
+    download.download,
     validate.validate,
     validate.nightly,
     versions.versions,

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from archive.search.filters import FILTERS, PRODUCT_FILTERS, Filters, parse_filters
+from archive.search.filters import FILTERS, PRODUCT_FILTERS, SORTS, Filters, parse_filters
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
@@ -16,8 +16,12 @@ set_option = click.option(
     "--set", "settings", metavar="KEY=VALUE", multiple=True, help="Change one recipe option."
 )
 limit_option = click.option(
-    "--limit", type=click.IntRange(min=0, max=10**15), metavar="N", help="Only the first N, in time order."
+    "--limit", type=click.IntRange(min=0, max=10**15), metavar="N", help="Only the first N."
 )
+sort_option = click.option(
+    "--sort", metavar="KEY", help=f"{', '.join(SORTS)}. With a minus in front, the largest comes first."
+)
+url_option = click.option("--url", metavar="ADDRESS", help="Ask the Occulta at this address, not your own.")
 host_option = click.option("--host", default="127.0.0.1", show_default=True, help="The address to listen on.")
 port_option = click.option(
     "--port", type=click.IntRange(0, 65535), metavar="N", help="Default: 8000. 0 takes any free port."

@@ -1,19 +1,29 @@
 import csv
 import json
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
 from itertools import chain
-from pathlib import Path
 from typing import Any
 from urllib.parse import urlencode
 
 import click
 
-from archive.cli.options import FilteredCommand, filter_options, filter_pairs, filters_from, limit_option
+from archive.cli.options import (
+    FilteredCommand,
+    filter_options,
+    filter_pairs,
+    filters_from,
+    limit_option,
+    sort_option,
+    url_option,
+)
 from archive.cli.output import counted, print_table, say
 from archive.search.filters import Filters
+from processing.errors import UsageError
+from processing.text import printable
 
-_NOTHING = "Nothing matches. The defaults are --kind profile and --quality good; see `occulta status`."
+NOTHING = "Nothing matches. The defaults are --kind profile and --quality good; see `occulta status`."
 _HEADINGS = (
     "id",
     "time (UTC)",
@@ -40,7 +50,8 @@ def _table_row(item: dict[str, Any]) -> list[str]:
         fixed("lowest_altitude", 1, 1e-3),
     )
     time = item["time"][:19].replace("T", " ")
-    return [item["id"], time, *place, item["version"], item["quality"], ", ".join(filter(None, notes))]
+    cells = item["id"], time, *place, item["version"], item["quality"], ", ".join(filter(None, notes))
+    return [text if text.isprintable() else printable(text) for text in cells]
 
 
 def _print_json(items: Iterable[dict[str, Any]]) -> None:
@@ -69,31 +80,46 @@ def _print_csv(items: Iterable[dict[str, Any]]) -> None:
 
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(COLUMNS)
-    writer.writerows(map(cell, item.values()) for item in items)
+    writer.writerows([cell(item.get(name)) for name in COLUMNS] for item in items)
+
+
+@contextmanager
+def _found(
+    options: dict[str, Any], limit: int | None, sort: str | None, url: str | None
+) -> Iterator[Iterator[dict[str, Any]]]:
+    filters = filters_from(options)
+    if url is not None:
+        from archive.remote import Remote
+
+        yield Remote(url).search([*filter_pairs(options), ("sort", sort or "")], limit)
+        return
+    from archive.connection import open_archive
+    from archive.search import results
+    from archive.search.order import parse_order
+
+    order = parse_order(sort, filters)
+    with open_archive() as archive, closing(results.search(archive, filters, limit, order)) as found:
+        yield found
 
 
 @click.command(cls=FilteredCommand)
 @filter_options()
 @limit_option
+@sort_option
+@url_option
 @click.option("--format", type=click.Choice(["table", "csv", "json"], case_sensitive=False), default="table")
 @click.option("--save", is_flag=True, help="Keep this result for ever, under a key and a permanent address.")
-def search(limit: int | None, format: str, save: bool, **options: Any) -> None:
+def search(
+    limit: int | None, sort: str | None, url: str | None, format: str, save: bool, **options: Any
+) -> None:
     """List the products that match, in time order."""
-    from contextlib import closing
-
-    from archive.connection import open_archive
-    from archive.search import results
-
-    filters = filters_from(options)
     if save:
-        _save(
-            filters,
-            urlencode(filter_pairs(options) + [("limit", str(limit))] * (limit is not None), safe=",:"),
-            limit,
-            format,
-        )
+        if url is not None or sort is not None:
+            raise UsageError("--save keeps a set of this archive's products, so it takes no --url or --sort")
+        pairs = filter_pairs(options) + [("limit", str(limit))] * (limit is not None)
+        _save(filters_from(options), urlencode(pairs, safe=",:"), limit, format)
         return
-    with open_archive() as archive, closing(results.search(archive, filters, limit)) as found:
+    with _found(options, limit, sort, url) as found:
         first = next(found, None)
         items = chain([first], found) if first else ()
         if format != "table":
@@ -102,32 +128,4 @@ def search(limit: int | None, format: str, save: bool, **options: Any) -> None:
             print_table(_HEADINGS, map(_table_row, items), right=("latitude", "longitude", "lowest km"))
         sys.stdout.flush()
     if first is None:
-        say(_NOTHING)
-
-
-@click.command(cls=FilteredCommand)
-@filter_options()
-@limit_option
-@click.option(
-    "-o",
-    "--output",
-    metavar="OUT.{nc,csv,tar.gz}",
-    required=True,
-    type=click.Path(path_type=Path, dir_okay=False),
-)
-def download(limit: int | None, output: Path, **options: Any) -> None:
-    """Write the products that match to one file: on a common grid (.nc, .csv), or a file each (.tar.gz)."""
-    from archive.connection import open_archive
-    from archive.export import download as export
-
-    filters = filters_from(options)
-    export.format_of(output)
-    with open_archive() as archive:
-        selection = export.download(archive, filters, output, limit)
-    for name in selection.withdrawn:
-        say(f"Version {name} is withdrawn; `occulta versions show {name}` says why.")
-    if selection.left_out:
-        say(f"Left out {counted(selection.left_out, 'product')} for which the retrieval gave no profile.")
-    elif not selection.count:
-        say(_NOTHING)
-    click.echo(f"{output}: {counted(selection.count, 'product')}")
+        say(NOTHING)

@@ -1,34 +1,43 @@
 """Gridded copies as one CSV table: a row for each level of each profile."""
 
 import csv
+import io
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from archive.catalogue.contents import gridded_copy
-from archive.catalogue.models import Product
 from archive.export.cells import cell
 from archive.export.selection import Selection
-from archive.search.results import describe
-from processing.gridding import GRIDDED_QUANTITIES, grid_for
+from processing.geodesy.time_scales import iso_time
 
-_LABELS = ("id", "time", "version", "quality", "simulated")
+
+def _line(values: Iterable[Any]) -> str:
+    text = io.StringIO()
+    csv.writer(text).writerow(map(cell, values))
+    return text.getvalue().removesuffix("\r\n")
 
 
 def write_csv(selection: Selection, path: Path) -> None:
     """Bending angle has its own height column, so that nobody takes it to be at the row's altitude."""
-    grid, quantities = grid_for(selection.kind), GRIDDED_QUANTITIES[selection.kind]
-    names = ["altitude", *quantities]
+    names, grid, uncited = ["altitude", *selection.quantities], selection.grid, dict(selection.citations)
     if "bending_angle" in names:
         names.insert(names.index("bending_angle"), "impact_height")
-    missing = np.full(grid.size, np.nan)
+    template = ",%.7g" * len(names) + ",\n"
     with path.open("w", newline="", encoding="utf-8") as stream:
-        writer = csv.writer(stream)
-        writer.writerow([*_LABELS, *names])
-        for product in (product for batch in selection.batches(Product.details) for product in batch):
-            described, copy = describe(product), gridded_copy(product.details)
-            labels = [cell(described[name]) for name in _LABELS]
-            filled = np.isfinite([copy.get(name, missing) for name in quantities]).any(axis=0)
-            columns = {**copy, "altitude": grid, "impact_height": grid}
-            for row in np.array([columns.get(name, missing)[filled] for name in names]).T.tolist():
-                writer.writerow(labels + [f"{value:.7g}" if value == value else "" for value in row])
+        stream.write(_line(["id", "time", "version", "quality", "simulated", *names, "citation"]) + "\r\n")
+        for labels, copies in selection.gridded():
+            for index, row in enumerate(labels):
+                filled = np.isfinite([values[index] for values in copies.values()]).any(axis=0)
+                table = np.array([copies[name][index] if name in copies else grid for name in names]).T[
+                    filled
+                ]
+                # One formatting for the whole profile is several times faster than one for each value.
+                lines = (
+                    (template * len(table) % tuple(table.ravel().tolist())).replace("nan", "").splitlines()
+                )
+                if lines and row.version in uncited:
+                    lines[0] += _line([uncited.pop(row.version)])
+                start = _line([row.id, iso_time(row.time), row.version, row.quality, row.simulated])
+                stream.writelines(f"{start}{line}\r\n" for line in lines)

@@ -1,20 +1,15 @@
 """Gridded copies as one CF netCDF file of (profile, altitude) and (profile, impact_height) arrays."""
 
-from collections.abc import Sequence
-from datetime import UTC, datetime
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from archive.catalogue.contents import gridded_copy
-from archive.catalogue.models import Product
 from archive.export.selection import Selection
-from archive.search.results import describe
-from archive.versions.manifest import citation
+from processing.arrays import Array
 from processing.formats.netcdf import new_netcdf
-from processing.formats.profile_file import TIME_ATTRIBUTES
-from processing.gridding import GRIDDED_QUANTITIES, grid_for
+from processing.formats.profile_file import TIME_ATTRIBUTES, position_attributes
 from processing.quantities import ALTITUDE_ATTRIBUTES, QUANTITIES
 from processing.software import VERSION
 
@@ -33,14 +28,14 @@ _NUMBERS = {
     "time": ("i8", TIME_ATTRIBUTES),
     "product": ("i8", {"long_name": "number of the product in this archive"}),
     "simulated": ("i1", {"long_name": "1 if simulated and not a measurement"}),
-    "reference_latitude": (
+    "reference_latitude": ("f8", position_attributes("latitude")),
+    "reference_longitude": ("f8", position_attributes("longitude")),
+    "local_time": ("f8", {"long_name": "mean solar time at the occultation point, in hours", "units": "1"}),
+    "lowest_altitude": (
         "f8",
-        {"long_name": "latitude of the occultation point", "units": "degrees_north"},
+        {"long_name": "altitude of the lowest level of the whole profile", "units": "m"},
     ),
-    "reference_longitude": (
-        "f8",
-        {"long_name": "longitude of the occultation point", "units": "degrees_east"},
-    ),
+    "snr": ("f8", {"long_name": "mean L1 signal-to-noise ratio above the atmosphere, V/V", "units": "1"}),
     "radius_of_curvature": ("f8", {"long_name": "radius of curvature of the ellipsoid", "units": "m"}),
     "geoid_undulation": ("f8", {"long_name": "height of the geoid above the ellipsoid", "units": "m"}),
 }
@@ -51,76 +46,58 @@ _IMPACT_HEIGHT = {
 _COORDINATES = "id time reference_latitude reference_longitude"
 
 
+def _axis(name: str) -> str:
+    return "impact_height" if QUANTITIES[name].axis == "impact" else "altitude"
+
+
 def _define(dataset: Any, selection: Selection) -> None:
-    grid, quantities = grid_for(selection.kind), GRIDDED_QUANTITIES[selection.kind]
-    dataset.createDimension("profile", selection.count)
-    axes = {"altitude": ALTITUDE_ATTRIBUTES} | (
-        {"impact_height": _IMPACT_HEIGHT} if "bending_angle" in quantities else {}
-    )
-    for name, attributes in axes.items():
-        dataset.createDimension(name, grid.size)
-        dataset.createVariable(name, "f8", (name,)).setncatts(attributes)
-        dataset[name][:] = grid
+    dataset.createDimension("profile", len(selection.numbers))
+    for name, attributes in (("altitude", ALTITUDE_ATTRIBUTES), ("impact_height", _IMPACT_HEIGHT)):
+        if name in map(_axis, selection.quantities):
+            dataset.createDimension(name, selection.grid.size)
+            dataset.createVariable(name, "f8", (name,)).setncatts(attributes)
+            dataset[name][:] = selection.grid
     for name, long_name in _TEXTS.items():
         dataset.createVariable(name, str, ("profile",)).long_name = long_name
     dataset["id"].cf_role = "profile_id"
     for name, (datatype, attributes) in _NUMBERS.items():
         fill = np.nan if datatype == "f8" else None
         dataset.createVariable(name, datatype, ("profile",), fill_value=fill).setncatts(attributes)
-    for name in quantities:
-        dimensions = ("profile", "impact_height" if QUANTITIES[name].axis == "impact" else "altitude")
-        chunks = (min(max(selection.count, 1), 100), grid.size)
-        variable = dataset.createVariable(
-            name, "f4", dimensions, fill_value=np.nan, compression="zlib", complevel=1, chunksizes=chunks
-        )
+    # Not compressed: that saves a third of the size and takes three times as long.
+    for name in selection.quantities:
+        variable = dataset.createVariable(name, "f4", ("profile", _axis(name)), fill_value=np.nan)
         variable.setncatts({**QUANTITIES[name].attributes, "coordinates": _COORDINATES})
 
 
-def _row(product: Product) -> dict[str, Any]:
-    assert product.file is not None
-    return {
-        **describe(product),
-        "time": round(product.time.timestamp() * 1000),
-        "failed_checks": " ".join(product.failed_checks),
-        "sha256": product.file.sha256,
-        "reference_latitude": product.latitude,
-        "reference_longitude": product.longitude,
-        "radius_of_curvature": product.details.radius_of_curvature,
-        "geoid_undulation": product.details.geoid_undulation,
-    }
-
-
-def _append(dataset: Any, kind: str, first: int, products: Sequence[Product]) -> None:
-    span, rows = slice(first, first + len(products)), [_row(product) for product in products]
+def _append(dataset: Any, first: int, labels: Sequence[Any], copies: Mapping[str, Array]) -> None:
+    span = slice(first, first + len(labels))
+    columns: dict[str, Any] = dict(zip(labels[0]._fields, zip(*labels, strict=True), strict=True))
+    columns["time"] = [round(time.timestamp() * 1000) for time in columns["time"]]
+    columns["failed_checks"] = map(" ".join, columns["failed_checks"])
     for name in _TEXTS:
-        dataset[name][span] = np.array([row[name] or "" for row in rows], dtype=object)
+        dataset[name][span] = np.array([text or "" for text in columns[name]], dtype=object)
     for name, (datatype, _) in _NUMBERS.items():
-        dataset[name][span] = np.array([row[name] for row in rows], dtype=datatype)
-    copies, missing = [gridded_copy(product.details) for product in products], np.nan * grid_for(kind)
-    for name in GRIDDED_QUANTITIES[kind]:
-        dataset[name][span] = np.array([copy.get(name, missing) for copy in copies], dtype="f4")
+        dataset[name][span] = np.array(columns[name], dtype=datatype)
+    for name, values in copies.items():
+        dataset[name][span] = values
 
 
 def write_netcdf(selection: Selection, path: Path) -> None:
-    written, simulated, versions = 0, 0, set()
+    """The file holds no clock time, so that a broken transfer can go on with the same bytes."""
+    attributes = {
+        "Conventions": "CF-1.10",
+        "featureType": "profile",
+        "title": f"GNSS radio occultations ({selection.kind}) on a common grid",
+        "versions": " ".join(selection.citations),
+        "references": "\n".join(selection.citations.values()),
+        "query": selection.query,
+        "history": f"Written by Occulta {VERSION}",
+        "comment": selection.simulated_note,
+    }
     with new_netcdf(path) as dataset:
+        dataset.setncatts({name: text for name, text in attributes.items() if text})
         _define(dataset, selection)
-        for products in selection.batches(Product.details, Product.file):
-            _append(dataset, selection.kind, written, products)
-            written += len(products)
-            simulated += sum(product.simulated for product in products)
-            versions |= {product.version for product in products}
-        dataset.setncatts(
-            {
-                "Conventions": "CF-1.10",
-                "featureType": "profile",
-                "title": f"GNSS radio occultations ({selection.kind}) on a common grid",
-                "versions": " ".join(sorted(version.name for version in versions)),
-                "references": "\n".join(
-                    sorted(citation(v) or f"Version {v.name} is a draft, and may change." for v in versions)
-                ),
-                "history": f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} written by Occulta {VERSION}",
-            }
-        )
-        if simulated:
-            dataset.comment = f"{simulated} of these {written} profiles are simulated, not measurements."
+        written = 0
+        for labels, copies in selection.gridded():
+            _append(dataset, written, labels, copies)
+            written += len(labels)

@@ -1,63 +1,100 @@
 """Write the products that a search finds to one file."""
 
+from array import array
+from dataclasses import dataclass
 from pathlib import Path
 
-from sqlalchemy import exists, select
+from sqlalchemy import select
 
+from archive.catalogue.arrays import among
 from archive.catalogue.models import Product, Version
 from archive.connection import Archive
 from archive.export.bulk_csv import write_csv
 from archive.export.bulk_netcdf import write_netcdf
-from archive.export.selection import Selection
+from archive.export.exchange import write_atmprf, write_bufr
+from archive.export.formats import DownloadFormat, Outcome, format_of
+from archive.export.selection import Selection, how_to_cite
+from archive.export.subsets import ensure_possible
 from archive.export.tarball import write_tarball
 from archive.output_file import replacing
-from archive.search.conditions import conditions, kind_of
+from archive.search.conditions import kind_of
 from archive.search.filters import Filters
-from archive.search.results import count_rows
+from archive.search.order import BY_TIME, Order
+from archive.search.scan import Scan
 from processing.errors import UsageError
-from processing.gridding import GRIDDED_QUANTITIES
+from processing.subset import WHOLE, Subset
 
-WRITERS = {"nc": write_netcdf, "csv": write_csv, "tar.gz": write_tarball}
+_WRITERS = {
+    "nc": write_netcdf,
+    "csv": write_csv,
+    "tar.gz": write_tarball,
+    "bufr": write_bufr,
+    "atmprf": write_atmprf,
+}
 
 
 class TooManyError(UsageError):
     """The selection is larger than one request may be."""
 
 
-def format_of(path: Path) -> str:
-    found = [name for name in WRITERS if path.name.lower().endswith(f".{name}")]
-    if not found:
-        raise UsageError(f"{path}: the name must end in {', '.join(f'.{name}' for name in WRITERS)}")
-    return found[0]
+@dataclass(frozen=True)
+class Wanted:
+    """What to make of a search. `limit` and `after` count its results, as on its pages."""
+
+    format: DownloadFormat | None = None
+    subset: Subset = WHOLE
+    order: Order = BY_TIME
+    limit: int | None = None
+    after: str | None = None
+    # The search in words, for the file to record.
+    query: str = ""
+
+
+_EVERYTHING = Wanted()
 
 
 def download(
-    archive: Archive, filters: Filters, path: Path, limit: int | None = None, refuse_above: int | None = None
-) -> Selection:
+    archive: Archive,
+    filters: Filters,
+    path: Path,
+    wanted: Wanted = _EVERYTHING,
+    refuse_above: int | None = None,
+) -> Outcome:
     """The file appears only when it is whole. Products without a profile are left out, and counted."""
-    format = format_of(path)
+    format, order = wanted.format or format_of(path), wanted.order
+    most = refuse_above if wanted.limit is None else wanted.limit
+    usable = (Product.lowest_altitude if format.name == "atmprf" else Product.file_id).is_not(None)
     with archive.snapshot() as session:
         kind = kind_of(session, filters)
-        if format != "tar.gz" and kind not in GRIDDED_QUANTITIES:
-            raise UsageError(f"{kind} is not on a height grid, so download it as tar.gz")
-        where = conditions(session, filters)
-        with_file = [*where, Product.file_id.is_not(None)]
-        count = count_rows(
-            session, with_file, limit if limit is not None or refuse_above is None else refuse_above + 1
-        )
-        if refuse_above is not None and count > refuse_above:
+        ensure_possible(format, kind, wanted.subset)
+        scan = Scan(session, filters, order, order.position(wanted.after))
+        numbers, used, simulated, seen, last, more = array("q"), set(), 0, 0, None, False
+        for row in scan.rows(
+            None if most is None else most + 1, Product.version_id, Product.simulated, usable
+        ):
+            if more := seen == most:
+                break
+            seen, last = seen + 1, row[:2]
+            if row[-1]:
+                numbers.append(row.id)
+                used.add(row.version_id)
+                simulated += row.simulated
+        if more and wanted.limit is None:
             raise TooManyError(
-                f"more than {refuse_above:,} products match, which is the limit for one request; "
-                "split the search by start and end, or use `occulta download`"
+                f"more than {most:,} products match, which is the limit for one request as {format.name}. "
+                f"Narrow the search, or take it in parts: add limit={most} and follow each answer's Link "
+                f"header, or use `occulta download --url ADDRESS --parts {most}`"
             )
-        left_out = (
-            0
-            if filters.quality == "good" and not filters.saved
-            else count_rows(session, [*where, Product.file_id.is_(None)])
+        versions = session.scalars(
+            select(Version).where(among(Version.id, used)).order_by(Version.name)
+        ).all()
+        citations = {version.name: how_to_cite(version) for version in versions}
+        selection = Selection(
+            session, archive.store, numbers, kind, wanted.subset, citations, simulated, wanted.query
         )
-        used = exists().where(Product.version_id == Version.id, *where)
-        withdrawn = session.scalars(select(Version.name).where(Version.state == "withdrawn", used)).all()
-        selection = Selection(session, archive.store, with_file, kind, count, left_out, withdrawn)
         with replacing(path) as partial:
-            WRITERS[format](selection, partial)
-    return selection
+            _WRITERS[format.name](selection, partial)
+        withdrawn = [version.name for version in versions if version.state == "withdrawn"]
+    return Outcome(
+        len(numbers), seen - len(numbers), withdrawn, order.cursor(last) if more and last else None
+    )

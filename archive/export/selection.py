@@ -1,13 +1,37 @@
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, cast
 
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from archive.catalogue.models import Product
-from archive.search.conditions import Condition
-from archive.search.results import batches
+from archive.catalogue.arrays import among
+from archive.catalogue.contents import record_of
+from archive.catalogue.gridded_copies import product_copies
+from archive.catalogue.models import File, Occultation, Product, ProductDetails, Version
+from archive.search import results
 from archive.store import Store
+from archive.versions.manifest import citation
+from processing.arrays import Array
+from processing.gridding import GRIDDED_QUANTITIES, grid_for
+from processing.records import Direction, Profile
+from processing.subset import Subset
+
+_OWN = ("time", "mission", "receiver", "transmitter", "direction", "quality", "failed_checks", "simulated")
+_LABELS = (
+    select(Product.id.label("product"), Occultation.name.label("id"), Version.name.label("version"))
+    .add_columns(*(getattr(Product, name) for name in (*_OWN, "local_time", "lowest_altitude", "snr")))
+    .add_columns(Product.latitude.label("reference_latitude"), Product.longitude.label("reference_longitude"))
+    .add_columns(File.sha256, ProductDetails.radius_of_curvature, ProductDetails.geoid_undulation)
+    .join_from(Product, Occultation)
+    .join_from(Product, Version)
+    .join_from(Product, File)
+    .join_from(Product, ProductDetails)
+)
+
+
+def how_to_cite(version: Version) -> str:
+    return citation(version) or f"Version {version.name} is a draft: it may change, and has no citation yet."
 
 
 @dataclass(frozen=True)
@@ -16,11 +40,53 @@ class Selection:
 
     session: Session
     store: Store
-    where: Sequence[Condition]
+    numbers: Sequence[int]
     kind: str
-    count: int
-    left_out: int
-    withdrawn: Sequence[str]
+    subset: Subset
+    # For each version among them, by its name.
+    citations: dict[str, str]
+    simulated: int
+    query: str
 
-    def batches(self, *also: Any) -> Iterator[Sequence[Product]]:
-        return batches(self.session, self.where, self.count, *also)
+    @property
+    def simulated_note(self) -> str:
+        counts = f"{self.simulated} of these {len(self.numbers)}"
+        return f"{counts} products are simulated, not measurements." if self.simulated else ""
+
+    @property
+    def grid(self) -> Array:
+        return grid_for(self.kind)[self.subset.levels(grid_for(self.kind))]
+
+    @property
+    def quantities(self) -> list[str]:
+        return self.subset.names(GRIDDED_QUANTITIES[self.kind])
+
+    def gridded(self) -> Iterator[tuple[list[Any], dict[str, Array]]]:
+        """Batches of labels, with each quantity as (product, level)."""
+        grid = grid_for(self.kind)
+        for first in range(0, len(self.numbers), results.BATCH):
+            numbers = list(self.numbers[first : first + results.BATCH])
+            labels = {
+                row.product: row for row in self.session.execute(_LABELS.where(among(Product.id, numbers)))
+            }
+            copies, _ = product_copies(self.session, numbers, self.quantities, grid.size)
+            chosen = {name: values[:, self.subset.levels(grid)] for name, values in copies.items()}
+            yield [labels[number] for number in numbers], chosen
+
+    def products(self) -> Iterator[Product]:
+        return (each for batch in results.batches(self.session, self.numbers, Product.file) for each in batch)
+
+    def profile(self, product: Product) -> tuple[Profile, dict[str, str]]:
+        """At full resolution, and what a file made from it should say of its source."""
+        record = record_of(self.store, product)
+        assert isinstance(record, Profile)
+        assert product.file is not None
+        provenance = {
+            "occultation_id": product.occultation.name,
+            "version": product.version.name,
+            "references": self.citations[product.version.name],
+            "input_sha256": product.file.sha256,
+        }
+        return replace(
+            record, event=replace(record.event, direction=cast(Direction | None, product.direction))
+        ), provenance

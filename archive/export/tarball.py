@@ -1,42 +1,70 @@
-"""Each product's own file, at full resolution, in a tar.gz with a table and checksums."""
+"""A file for each product, at full resolution, in a tar.gz with a table, citations and checksums."""
 
 import csv
+import gzip
 import io
 import tarfile
 import tempfile
-import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from archive.catalogue.contents import served_file
+from archive.catalogue.contents import file_name, served_file
 from archive.catalogue.models import Product
 from archive.export.cells import cell
 from archive.export.selection import Selection
 from archive.search.results import COLUMNS, describe
 from archive.store import checksum
+from processing.formats.profile_file import profile_bytes
+from processing.subset import WHOLE
 
 
-def _add(archive: tarfile.TarFile, name: str, stream: Any) -> None:
+def _add(archive: tarfile.TarFile, name: str, stream: Any, modified: float) -> None:
     entry = tarfile.TarInfo(name)
-    entry.size, entry.mtime = stream.seek(0, io.SEEK_END), int(time.time())
+    entry.size, entry.mtime = stream.seek(0, io.SEEK_END), int(modified)
     stream.seek(0)
     archive.addfile(entry, stream)
     archive.members.clear()  # type: ignore[attr-defined]
 
 
-def write_tarball(selection: Selection, path: Path) -> None:
+def write_files(selection: Selection, path: Path, file_of: Callable[[Product], tuple[str, bytes]]) -> None:
+    """Files are dated by their products, not by the clock, so the same selection gives the same bytes."""
     with (
-        tarfile.open(path, "w:gz", compresslevel=1) as archive,
+        path.open("wb") as stream,
+        gzip.GzipFile("", "wb", 1, stream, mtime=0) as compressed,
+        tarfile.open(fileobj=compressed, mode="w") as archive,
         tempfile.TemporaryFile("w+", newline="", encoding="utf-8") as table,
         tempfile.TemporaryFile() as checksums,
     ):
-        writer = csv.writer(table)
+        writer, newest = csv.writer(table), 0.0
         writer.writerow(["file", *COLUMNS])
-        for product in (product for batch in selection.batches(Product.file) for product in batch):
-            name, content = served_file(selection.store, product)
-            _add(archive, name, io.BytesIO(content))
-            writer.writerow([name, *map(cell, describe(product).values())])
+        for product in selection.products():
+            name, content = file_of(product)
+            newest = max(newest, product.created_at.timestamp())
+            _add(archive, name, io.BytesIO(content), product.created_at.timestamp())
+            writer.writerow(map(cell, [name, *describe(product).values()]))
             checksums.write(f"{checksum(content)}  {name}\n".encode())
         table.flush()
-        _add(archive, "products.csv", table.buffer)
-        _add(archive, "SHA256SUMS", checksums)
+        lines = [*selection.citations.values(), selection.simulated_note]
+        lines.append(selection.query and f"Query: {selection.query}")
+        _add(
+            archive,
+            "CITATION.txt",
+            io.BytesIO("".join(f"{line}\n" for line in lines if line).encode()),
+            newest,
+        )
+        _add(archive, "products.csv", table.buffer, newest)
+        _add(archive, "SHA256SUMS", checksums, newest)
+
+
+def write_tarball(selection: Selection, path: Path) -> None:
+    def file_of(product: Product) -> tuple[str, bytes]:
+        if selection.subset == WHOLE:
+            return served_file(selection.store, product)
+        profile, provenance = selection.profile(product)
+        content = profile_bytes(
+            selection.subset.of_profile(profile), provenance | {"subset": str(selection.subset)}
+        )
+        return file_name(product.occultation.name, product.version.name, product.kind), content
+
+    write_files(selection, path, file_of)

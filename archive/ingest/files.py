@@ -14,8 +14,8 @@ from archive.catalogue.models import File, Product, Version
 from archive.catalogue.products import Location, add_file, add_product, product_of
 from archive.catalogue.references import add_references, unusable_times
 from archive.catalogue.store_lock import lock_for_adding
-from archive.catalogue.validation_models import ModelFields
 from archive.catalogue.tallies import merge_tallies
+from archive.catalogue.validation_models import ModelFields
 from archive.connection import Archive
 from archive.ingest.reader_process import ReaderProcess
 from archive.ingest.summary import IngestSummary

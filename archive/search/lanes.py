@@ -32,7 +32,11 @@ class Lanes:
     def front(self, kind: str, order: Order, position: Position, candidates: int, last: bool) -> Select[Any]:
         """Each lane's share of the candidates, or only the last of each share."""
         share = candidates // max(len(self.keys), 1) + 1
-        key = func.unnest(literal(list(self.keys), ARRAY(self.column.type))).table_valued("key").render_derived()
+        key = (
+            func.unnest(literal(list(self.keys), ARRAY(self.column.type)))
+            .table_valued("key")
+            .render_derived()
+        )
         columns = self.column.label("key"), Product.kind, Product.time, Product.id
         # No equality here, so that only this index gives the order.
         onward = order.beyond(tuple_(*columns), tuple_(key.c.key, literal(kind), *as_row(position).clauses))
@@ -45,7 +49,9 @@ class Lanes:
 def _transmitters(session: Session, letters: Sequence[str]) -> list[str]:
     """Those in the archive, found by hopping along the index."""
     first = select(func.min(Product.transmitter).label("name")).where(Product.current).cte(recursive=True)
-    following = select(func.min(Product.transmitter)).where(Product.current, Product.transmitter > first.c.name)
+    following = select(func.min(Product.transmitter)).where(
+        Product.current, Product.transmitter > first.c.name
+    )
     names = first.union_all(select(following.scalar_subquery()).where(first.c.name.is_not(None)))
     return [name for name in session.scalars(select(names.c.name)) if name and name[0] in letters]
 
@@ -83,5 +89,7 @@ def stretches(
         reach = further(reaches)
         front = ways[reaches.index(reach)].front(filters.kind, order, position, size, last=False).subquery()
         within = ~order.beyond(tuple_(front.c.time, front.c.id), as_row(reach))
-        yield Product.id == any_(func.array(select(front.c.id).where(within).correlate(None).scalar_subquery()))
+        yield Product.id == any_(
+            func.array(select(front.c.id).where(within).correlate(None).scalar_subquery())
+        )
         position, size = reach, min(4 * size, _MOST_CANDIDATES)

@@ -1,5 +1,6 @@
 """All that the catalogue knows about one product."""
 
+import math
 from typing import Any
 
 from sqlalchemy import select
@@ -11,9 +12,12 @@ from archive.collocation.partners import collocations_of, partner_products, refe
 from archive.connection import Archive
 from archive.errors import NotFoundError
 from archive.search.results import describe
+from archive.versions.manifest import citation
 from archive.versions.provenance import linked
 from processing.arrays import Array
 from processing.geodesy.time_scales import iso_second
+from processing.gridding import grid_for
+from processing.quantities import QUANTITIES
 from processing.references import REFERENCES
 
 
@@ -70,6 +74,7 @@ def product_view(archive: Archive, number: int) -> dict[str, Any]:
             "software": product.software,
             "created": iso_second(product.created_at),
             "recipe": product.version.recipe,
+            "citation": citation(product.version),
             "file": _file(product.file),
             "inputs": [
                 {**describe(source), "file": _file(source.file)}
@@ -96,6 +101,22 @@ def gridded_view(
         for row in (row for row in rows if row.id in copies):
             references.setdefault(row.reference, copies[row.id])
         return describe(product), contents.gridded_copy(product.details), references
+
+
+def gridded_values(archive: Archive, number: int) -> dict[str, Any]:
+    """Lists on one grid of heights, with None where there is no value."""
+    with archive.snapshot() as session:
+        product = _product(session, number)
+        copy = contents.gridded_copy(product.details)
+        return {
+            "height": grid_for(product.kind).tolist() if copy else [],
+            "units": {name: QUANTITIES[name].units for name in copy},
+            "values": {
+                name: [float(f"{value:.7g}") if math.isfinite(value) else None for value in values.tolist()]
+                for name, values in copy.items()
+            },
+            "simulated": product.simulated,
+        }
 
 
 def product_file(archive: Archive, number: int, original: bool = False) -> tuple[str, bytes]:

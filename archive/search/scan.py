@@ -1,6 +1,6 @@
 """The rows that match a search, in order and in bounded memory."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -28,10 +28,10 @@ class Scan:
     def where(self) -> list[Condition]:
         return conditions(self.session, self.filters)
 
-    def rows(self, limit: int | None, *columns: Any, also: Sequence[Condition] = ()) -> Iterator[Any]:
+    def rows(self, limit: int | None, *columns: Any) -> Iterator[Any]:
         """Each has its position, as `key` and `id`, and then the columns."""
         order = self.order
-        query = select(order.key.label("key"), Product.id, *columns).where(*self.where, *also)
+        query = select(order.key.label("key"), Product.id, *columns).where(*self.where)
         query = query.order_by(*order.directed(order.key, Product.id))
         ways = lanes_of(self.session, self.filters) if order.name == "time" else []
         if not ways:

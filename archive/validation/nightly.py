@@ -12,10 +12,10 @@ from sqlalchemy.exc import OperationalError
 from sqlalchemy.orm import Session
 
 from archive.catalogue.models import ArchiveIdentity, Version
+from archive.catalogue.tallies import merge_tallies
 from archive.catalogue.validation_models import Alert, Day, Report
 from archive.collocation.days import absorb_changes, lock_validation
 from archive.collocation.limits import MatchLimits
-from archive.catalogue.tallies import merge_tallies
 from archive.connection import Archive
 from archive.search.parsing import words
 from archive.validation import alerts, webhook

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from sqlalchemy.orm import Session
 
+from archive.catalogue.gridded_copies import product_copies
 from archive.collocation.limits import MatchLimits
 from archive.connection import Archive
 from archive.validation.inputs import remoteness
@@ -99,7 +100,7 @@ class Totals:
         sums, samples = {}, {}
         with self.archive.snapshot() as session:
             read = [
-                bulk_reading.product_copies(session, self._products(members, occultations), _READ)
+                product_copies(session, self._products(members, occultations), _READ)
                 for members in self.versions
             ]
             copies = [copy for copy, _ in read]

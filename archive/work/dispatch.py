@@ -12,8 +12,8 @@ from sqlalchemy.orm import joinedload
 
 from archive.catalogue.models import Product, Version, Work
 from archive.catalogue.store_lock import lock_for_adding
-from archive.catalogue.versions import ensure_open
 from archive.catalogue.tallies import merge_tallies
+from archive.catalogue.versions import ensure_open
 from archive.connection import Archive
 from archive.errors import ServiceError
 from archive.search.results import fetch

@@ -3,6 +3,7 @@
 from processing.errors import InputError
 from processing.formats import bufr_occultations, bufr_soundings
 from processing.formats.bufr_messages import Message, split, subsets
+from processing.formats.bufr_note import read_note
 from processing.formats.codes_library import codes, message_handle, message_start
 from processing.formats.interface import Format, Found, Skipped, Source
 from processing.formats.netcdf import is_netcdf
@@ -25,7 +26,9 @@ def _read(source: Source) -> list[Found]:
         if not codes().codes_get(handle, "numberOfSubsets"):
             return []
         if descriptors & bufr_occultations.SEQUENCES:
-            return [bufr_occultations.read_profile(message) for message in subsets(handle)]
+            return [
+                bufr_occultations.read_profile(message, read_note(content)) for message in subsets(handle)
+            ]
         return (
             [_sounding(message) for message in subsets(handle)]
             if descriptors & bufr_soundings.SEQUENCES

@@ -1,10 +1,14 @@
 """BUFR occultations: the WMO's sequence 3 10 026, and ECMWF's local 3 10 226."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from processing.arrays import Array, wrap_longitude
 from processing.errors import InputError
 from processing.formats.bufr_messages import Message
+from processing.formats.bufr_note import noted_receiver, with_note
 from processing.formats.tangent_track import with_track_by_altitude
 from processing.quality.checks import centre_flag
 from processing.records import Column, Event, Origin, Profile, ascending_column
@@ -12,24 +16,24 @@ from processing.satellites import receiver_from_wmo, transmitter_name
 
 # The last is the flags' descriptor, for a centre that writes the sequence out.
 SEQUENCES = {310026, 310226, 33039}
-_CENTRES = {60: "ucar", 78: "dwd", 94: "dmi", 98: "ecmwf", 160: "noaa", 173: "gfz", 254: "eumetsat"}
-_CONSTELLATIONS = {401: "G", 402: "R", 403: "E", 404: "C", 405: "J"}
+CENTRES = {60: "ucar", 78: "dwd", 94: "dmi", 98: "ecmwf", 160: "noaa", 173: "gfz", 254: "eumetsat"}
+CONSTELLATIONS = {401: "G", 402: "R", 403: "E", 404: "C", 405: "J"}
 # BUFR numbers its 16 flags from the top bit.
-_NON_NOMINAL, _RISING, _BACKGROUND = 1 << 15, 1 << 13, 1 << 1
+NON_NOMINAL, RISING, _BACKGROUND = 1 << 15, 1 << 13, 1 << 1
 _PARTS = {1 << 12: "excess phase", 1 << 11: "bending angle", 1 << 10: "refractivity", 1 << 9: "meteorology"}
 
 
-def _event(message: Message, flags: int | None) -> Event:
-    receiver = receiver_from_wmo(message.integer("satelliteIdentifier"))
+def _event(message: Message, flags: int | None, note: Mapping[str, Any]) -> Event:
+    receiver = noted_receiver(note) if note else receiver_from_wmo(message.integer("satelliteIdentifier"))
     constellation = message.integer("satelliteClassification")
     return Event(
         mission=receiver.mission,
         receiver=receiver.name,
         transmitter=transmitter_name(
-            _CONSTELLATIONS.get(constellation, str(constellation)),
+            CONSTELLATIONS.get(constellation, str(constellation)),
             message.integer("platformTransmitterIdNumber"),
         ),
-        direction=None if flags is None else "rising" if flags & _RISING else "setting",
+        direction=None if flags is None else "rising" if flags & RISING else "setting",
         time=message.time(),
         latitude=message.number("latitude"),
         longitude=message.number("longitude"),
@@ -39,6 +43,7 @@ def _event(message: Message, flags: int | None) -> Event:
 def _rays(message: Message) -> Column | None:
     frequency, impact = message.array("meanFrequency"), message.array("impactParameter")
     latitude, longitude = message.array("latitude")[1:], message.array("longitude")[1:]
+    azimuth = message.array("bearingOrAzimuth")[1:]
     if not impact.size:
         return None
     bending, error = message.with_errors("bendingAngle", impact.size)
@@ -64,10 +69,11 @@ def _rays(message: Message) -> Column | None:
         bending_angle_l2=by_level(bending, second & shared),
         impact_latitude=latitude,
         impact_longitude=wrap_longitude(longitude),
+        impact_azimuth=azimuth if azimuth.size == latitude.size else None,
     )
 
 
-def read_profile(message: Message) -> Profile:
+def read_profile(message: Message, note: Mapping[str, Any]) -> Profile:
     word = message.number("radioOccultationDataQualityFlags")
     flags = None if word is None else int(word)
     if (flags or 0) & _BACKGROUND:
@@ -79,15 +85,15 @@ def read_profile(message: Message) -> Profile:
     centre = round(message.number("centre") or message.array("bufrHeaderCentre")[0])
     software = message.number("softwareIdentification")
     profile = Profile(
-        event=_event(message, flags),
+        event=_event(message, flags, note),
         origin=Origin(
-            _CENTRES.get(centre, f"centre{centre}"), "bufr" if software is None else f"bufr-{software:.0f}"
+            CENTRES.get(centre, f"centre{centre}"), "bufr" if software is None else f"bufr-{software:.0f}"
         ),
         kind="profile",
         by_altitude=ascending_column(height, refractivity=refractivity, refractivity_uncertainty=error),
         by_impact=_rays(message),
         radius_of_curvature=message.number("earthLocalRadiusOfCurvature"),
         geoid_undulation=message.number("geoidUndulation"),
-        checks=(centre_flag(None if flags is None else bool(flags & _NON_NOMINAL), detail),),
+        checks=(centre_flag(None if flags is None else bool(flags & NON_NOMINAL), detail),),
     )
-    return with_track_by_altitude(profile)
+    return with_track_by_altitude(with_note(profile, note))

@@ -77,6 +77,7 @@ def _read_atmosphere(source: Source) -> list[Record]:
     radius, undulation = _scaled(file.number("rfict"), _KILOMETRE), _scaled(file.number("rgeoid"), _KILOMETRE)
     latitude, longitude = _track(file)
     aircraft = file.optional("Aircraft_height", scale=_KILOMETRE)
+    azimuth = file.optional("Azim")
     airborne = aircraft is not None and np.isfinite(aircraft).any()
     profile = Profile(
         event=_located_event(source),
@@ -98,6 +99,7 @@ def _read_atmosphere(source: Source) -> list[Record]:
             optimised_bending_angle=file.optional("Opt_bend_ang"),
             impact_latitude=latitude,
             impact_longitude=longitude,
+            impact_azimuth=None if azimuth is None else azimuth % 360,
         ),
         radius_of_curvature=radius,
         geoid_undulation=undulation,

@@ -140,8 +140,8 @@ class NetcdfFile:
 
 
 @contextmanager
-def new_netcdf(path: Path) -> Iterator[netCDF4.Dataset]:
-    with LIBRARY_LOCK, netCDF4.Dataset(path, "w", format="NETCDF4") as dataset:
+def new_netcdf(path: Path, format: Any = "NETCDF4") -> Iterator[netCDF4.Dataset]:
+    with LIBRARY_LOCK, netCDF4.Dataset(path, "w", format=format) as dataset:
         yield dataset
 
 

@@ -33,8 +33,11 @@ _SCALARS = {
     "snr": ("mean L1 signal-to-noise ratio above the atmosphere, V/V", "1"),
     "receiver_altitude": ("altitude of a receiver inside the atmosphere", "m"),
 }
-_POSITION = {"latitude": "degrees_north", "longitude": "degrees_east"}
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
+
+
+def position_attributes(name: str) -> dict[str, str]:
+    return QUANTITIES[name].attributes | {"long_name": f"{name} of the occultation point"}
 
 
 def _write_column(dataset: Any, dimension: str, attributes: Mapping[str, str], column: Column) -> None:
@@ -90,9 +93,10 @@ def profile_bytes(profile: Profile, provenance: Mapping[str, str]) -> bytes:
                 attributes = {"long_name": "impact parameter, from the centre of curvature", "units": "m"}
                 _write_column(dataset, "impact_parameter", attributes, profile.by_impact)
             _write_scalar(dataset, "time", round(profile.event.time.timestamp() * 1000), TIME_ATTRIBUTES)
-            for name, units in _POSITION.items():
-                attributes = {"long_name": f"{name} of the occultation point", "units": units}
-                _write_scalar(dataset, f"reference_{name}", getattr(profile.event, name), attributes)
+            for name in ("latitude", "longitude"):
+                _write_scalar(
+                    dataset, f"reference_{name}", getattr(profile.event, name), position_attributes(name)
+                )
             for name, (long_name, units) in _SCALARS.items():
                 _write_scalar(dataset, name, getattr(profile, name), {"long_name": long_name, "units": units})
         return path.read_bytes()

@@ -158,6 +158,7 @@ def _profile(occultation: _Occultation, event: Event, snr: float | None) -> Prof
             optimised_bending_angle=_on_common_impact(occultation, "opt"),
             impact_latitude=occultation.array("lat_tp"),
             impact_longitude=None if longitude is None else wrap_longitude(longitude),
+            impact_azimuth=occultation.array("azimuth_tp"),
         ),
         radius_of_curvature=occultation.number("roc"),
         geoid_undulation=occultation.number("undulation"),

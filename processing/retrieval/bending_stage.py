@@ -57,6 +57,7 @@ def from_phase(phase: ExcessPhase, recipe: Recipe, checks: list[Check]) -> Bendi
         "bending_angle_l2": rays.l2,
         "impact_latitude": rays.latitude,
         "impact_longitude": rays.longitude,
+        "impact_azimuth": rays.azimuth,
     }
     bending = _trimmed(site, background, rays.impact_parameter, values)
     top = float(bending.impact_parameter[-1] - site.sea_level)
@@ -108,4 +109,6 @@ def from_profile(profile: Profile, recipe: Recipe, checks: list[Check]) -> Bendi
         "impact_latitude": track("impact_latitude", site.latitude),
         "impact_longitude": wrap_longitude(track("impact_longitude", site.longitude)),
     }
+    if "impact_azimuth" in rays:
+        values["impact_azimuth"] = track("impact_azimuth", 0.0) % 360
     return _trimmed(site, background, levels, values)

@@ -91,8 +91,8 @@ class Geometry:
         doppler = impact * self.angle_rate + near_rate * near + far_rate * far - self.range_rate
         return doppler, self.angle_rate - impact * (near_rate / near + far_rate / far)
 
-    def tangent_points(self, clock: Array, impact: Array, bending: Array) -> tuple[Array, Array]:
-        """Latitude and longitude of the lowest point of rays, halfway through their bending."""
+    def tangent_points(self, clock: Array, impact: Array, bending: Array) -> tuple[Array, Array, Array]:
+        """Latitude, longitude and azimuth at the lowest point of rays, halfway through their bending."""
         index = np.clip(np.rint((clock - self.clock[0]) / self.interval).astype(int), 0, self.clock.size - 1)
         angle = self.angle[index]
         turn = np.arccos(impact / self.receiver_radius[index]) + bending / 2
@@ -102,4 +102,7 @@ class Geometry:
         ) / np.sin(angle)[:, None]
         points = self.centre + impact[:, None] * direction
         latitude, longitude, _ = geodetic(earth_fixed_from_working(points, self.time_sign * clock))
-        return latitude, longitude
+        onward = np.cross(np.cross(self.transmitter_unit[index], self.receiver_unit[index]), direction)
+        east = np.cross([0.0, 0.0, 1.0], direction)
+        azimuth = np.arctan2(_dot(onward, east), _dot(onward, np.cross(direction, east)))
+        return latitude, longitude, np.degrees(azimuth) % 360

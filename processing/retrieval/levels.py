@@ -32,6 +32,7 @@ class Rays:
     l2: Array
     latitude: Array
     longitude: Array
+    azimuth: Array
 
 
 def even_levels(bottom: float, top: float, site: Site, step: float) -> Array:

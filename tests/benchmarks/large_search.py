@@ -61,8 +61,12 @@ QUERIES = {
     "a late mission, reaching 1 km, high SNR": lambda random: (
         f"mission=spire&reaches-km=1&min-snr={random.integers(900, 1200)}"
     ),
-    "a late constellation, rising": lambda random: f"constellation={random.choice(['R', 'E'])}&direction=rising",
-    "one version's rejections": lambda random: f"version=second&quality=rejected&min-snr={random.integers(900)}",
+    "a late constellation, rising": lambda random: (
+        f"constellation={random.choice(['R', 'E'])}&direction=rising"
+    ),
+    "one version's rejections": lambda random: (
+        f"version=second&quality=rejected&min-snr={random.integers(900)}"
+    ),
     "newest first in a box": lambda random: f"{box(random)}&sort=-time",
 }
 
@@ -126,7 +130,9 @@ def compare_with_files(settings, site):
     runs = [ask(site, f"{YEAR}&near=25,130&radius-km=300&limit=1000") for _ in range(5)]
     assert {item["id"] for item in runs[0][1]["items"]} == theirs
     ours = np.median([seconds for seconds, _ in runs])
-    print(f"All {len(theirs)} within 300 km in a year: {1e3 * ours:.0f} ms, {baseline / ours:.0f} times faster")
+    print(
+        f"All {len(theirs)} within 300 km in a year: {1e3 * ours:.0f} ms, {baseline / ours:.0f} times faster"
+    )
 
 
 def main(folder):
@@ -140,7 +146,10 @@ def main(folder):
             runs = [[ask(site, query) for site in (first, second)] for query in queries][4:]
             few, many = np.percentile([[1e3 * run[0] for run in pair] for pair in runs], 95, axis=0)
             lengths = np.mean([[len(run[1]["items"]) for run in pair] for pair in runs], axis=0)
-            print(f"{name:<42}{few:6.0f}{many:6.0f}{many / few:6.2f}{lengths[0]:6.0f}{lengths[1]:5.0f}", flush=True)
+            print(
+                f"{name:<42}{few:6.0f}{many:6.0f}{many / few:6.2f}{lengths[0]:6.0f}{lengths[1]:5.0f}",
+                flush=True,
+            )
         compare_with_files(large, second)
 
 

@@ -1,0 +1,82 @@
+"""The formats of a download, and what a user may choose of each."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from processing.errors import UsageError
+from processing.text import printable, suggestion
+
+_GRIDDED = ("profile", "moist-profile", "electron-density")
+_BUFR_VARIABLES = (
+    *("refractivity", "refractivity_uncertainty", "bending_angle", "bending_angle_uncertainty"),
+    *("bending_angle_l1", "bending_angle_l2"),
+)
+
+
+@dataclass(frozen=True)
+class DownloadFormat:
+    name: str
+    title: str
+    ending: str
+    media_type: str
+    # The most products in one web request.
+    largest: int = 5000
+    # None means any.
+    kinds: tuple[str, ...] | None = None
+    variables: tuple[str, ...] | None = None
+    gridded: bool = False
+
+
+@dataclass(frozen=True)
+class Outcome:
+    count: int
+    # Matches that have no profile to write.
+    left_out: int
+    withdrawn: list[str]
+    # Where the next part starts; None after the last.
+    cursor: str | None
+
+
+FORMATS = {
+    each.name: each
+    for each in (
+        DownloadFormat("nc", "netCDF", "nc", "application/x-netcdf", 20_000, _GRIDDED, gridded=True),
+        DownloadFormat("csv", "CSV", "csv", "text/csv", kinds=_GRIDDED, gridded=True),
+        DownloadFormat("tar.gz", "A file each", "tar.gz", "application/gzip"),
+        DownloadFormat(
+            "bufr", "BUFR", "bufr", "application/x-bufr", kinds=("profile",), variables=_BUFR_VARIABLES
+        ),
+        DownloadFormat(
+            "atmprf",
+            "CDAAC atmPrf",
+            "atmprf.tar.gz",
+            "application/gzip",
+            kinds=("profile",),
+            variables=(*_BUFR_VARIABLES, "dry_temperature", "dry_pressure", "optimised_bending_angle"),
+        ),
+    )
+}
+_OTHER_NAMES = {"netcdf": "nc", "tar": "tar.gz", "tgz": "tar.gz"}
+
+
+def named_format(text: str) -> DownloadFormat:
+    name = text.strip().lower()
+    if (found := FORMATS.get(_OTHER_NAMES.get(name, name))) is None:
+        raise UsageError(f"format '{printable(text, 40)}': unknown value. {suggestion(name, FORMATS)}")
+    return found
+
+
+def format_of(path: Path) -> DownloadFormat:
+    found = [each for each in FORMATS.values() if f".{path.name}".lower().endswith(f".{each.ending}")]
+    if not found:
+        endings = ", ".join(f".{each.ending}" for each in FORMATS.values())
+        raise UsageError(f"{path}: the name must end in {endings}, unless you give --format")
+    return max(found, key=lambda each: len(each.ending))
+
+
+def part_path(path: Path, number: int) -> Path:
+    stem, dot, ending = path.name.rpartition(".")
+    for each in FORMATS.values():
+        if path.name.lower().endswith(f".{each.ending}"):
+            stem, dot, ending = path.name[: -len(each.ending) - 1], ".", path.name[-len(each.ending) :]
+    return path.with_name(f"{stem}_{number:04d}.{ending}" if dot else f"{ending}_{number:04d}")

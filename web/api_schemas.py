@@ -1,0 +1,183 @@
+"""The API's answers as JSON Schema. Later releases may add fields, so none is closed."""
+
+from typing import Any
+
+Schema = dict[str, Any]
+
+
+def _typed(kind: str) -> Any:
+    def schema(description: str = "", null: bool = False, **more: Any) -> Schema:
+        described = {"description": description} if description else {}
+        return {"type": [kind, "null"] if null else kind, **described, **more}
+
+    return schema
+
+
+_text, _number, _count, _flag, _mapping, _array = map(
+    _typed, ("string", "number", "integer", "boolean", "object", "array")
+)
+
+
+def _record(**fields: Schema) -> Schema:
+    return _mapping(properties=fields, required=list(fields))
+
+
+def _list(item: Schema | str, description: str = "", null: bool = False) -> Schema:
+    return _array(description, null, items=reference(item) if isinstance(item, str) else item)
+
+
+def reference(name: str) -> Schema:
+    return {"$ref": f"#/components/schemas/{name}"}
+
+
+_TIME = _text("UTC, ISO 8601", format="date-time")
+_DATE = _text("UTC", format="date")
+_VERDICTS = {"good": _count(), "rejected": _count(), "failed": _count()}
+_BY_LEVEL = _list(_number(null=True), "For each altitude; null where empty")
+_PRODUCT = {
+    "id": _text("The occultation, like G02-cosmic1c1-200901070041"),
+    "time": _TIME,
+    "latitude": _number("Of the occultation point, in degrees north", null=True),
+    "longitude": _number("Degrees east, from -180 to 180", null=True),
+    "mission": _text(),
+    "receiver": _text(),
+    "transmitter": _text("Like G02"),
+    "constellation": _text(),
+    "direction": _text("setting or rising; null where no file gave it", null=True),
+    "version": _text(),
+    "version_state": _text("draft, published, superseded or withdrawn"),
+    "kind": _text(),
+    "quality": _text("good, rejected or failed"),
+    "failed_checks": _list(_text(), "The checks that rejected it"),
+    "reason": _text("Why it has no profile", null=True),
+    "local_time": _number("Mean solar time, in hours", null=True),
+    "lowest_altitude": _number("Metres above the geoid", null=True),
+    "snr": _number("Mean L1 signal-to-noise ratio, V/V", null=True),
+    "simulated": _flag("True if it is not a measurement"),
+    "product": _count("Its number in this archive"),
+}
+_VERSION = {
+    "name": _text(),
+    "state": _PRODUCT["version_state"],
+    "open": _flag("Published, but still taking additions"),
+    "imported": _flag("Made by another centre"),
+    "superseded_by": _text(null=True),
+    "created": _TIME,
+    "published": _text(null=True),
+    "products": _count(),
+    **_VERDICTS,
+    "simulated": _count(),
+    "start": _text("The time of its first product", null=True),
+    "end": _text("The time of its last", null=True),
+}
+_DAY = {"date": _DATE, "mission": _text()}
+
+SCHEMAS = {
+    "Error": _record(error=_text("The cause; it names a wrong parameter")),
+    "Product": _record(**_PRODUCT),
+    "ProductPage": _record(items=_list("Product"), next=_text("The next page's address", null=True)),
+    "ProductDetails": _record(
+        **_PRODUCT,
+        current=_flag("False once another product has taken its place in the version"),
+        checks=_list(_mapping(), "Each check's name, value, comparison, limit, units, outcome and detail"),
+        quantities=_list(_text(), "What it has on the common grid"),
+        radius_of_curvature=_number("Metres", null=True),
+        geoid_undulation=_number("Metres", null=True),
+        centre=_text("Who made it"),
+        release=_text("The centre's name for its processing"),
+        software=_text("The Occulta that made or imported it"),
+        created=_TIME,
+        recipe=_mapping("Null if imported", null=True),
+        citation=_text("Null in a draft", null=True),
+        file=_mapping("Name, format, size and sha256", null=True),
+        inputs=_list("Product", "What it was made from, each with its file"),
+        derived=_list("Product", "What was made from it"),
+        collocations=_list(_mapping(), "Each with reference, description, distance (m) and lag (s)"),
+        related=_list("Product", "The occultation's other products"),
+    ),
+    "Values": _record(
+        height=_list(_number(), "Metres: impact height for bending angle, altitude for the rest"),
+        units=_mapping("Of each quantity"),
+        values=_mapping("For each quantity, a value or null at each height"),
+        simulated=_PRODUCT["simulated"],
+    ),
+    "Summary": _record(
+        count=_count(),
+        complete=_flag("False past the limit; the summary then covers the oldest matches"),
+        simulated=_count(),
+        missions=_mapping("The count of each"),
+        days=_list(_record(**_DAY, count=_count()), "Date, mission and count"),
+        points=_list(_list(_number()), "Latitude, longitude and product; null if there are many", null=True),
+        density=_mapping("For many points: size in degrees, and cells as south, west and count", null=True),
+    ),
+    "Holdings": _record(
+        versions=_list(
+            _record(version=_text(), kind=_text(), **_VERDICTS, simulated=_count(), start=_TIME, end=_TIME),
+            "The counts and time span of each version and kind",
+        ),
+        days=_list(_record(**_DAY, count=_count(), simulated=_count()), "Occultations by date and mission"),
+    ),
+    "Version": _record(**_VERSION),
+    "Versions": _record(items=_list("Version")),
+    "VersionDetails": _record(
+        **_VERSION,
+        log=_list(_record(at=_TIME, action=_text(), who=_text()), "When, what, who and why"),
+        recipe=_mapping("Null if imported", null=True),
+        inputs=_list(_mapping(), "The count from each version and kind"),
+        software=_list(_text()),
+        stale=_count("Products for which there is a better input"),
+        citation=_text("Null in a draft", null=True),
+        manifest_sha256=_text(null=True),
+    ),
+    "Coverage": _record(
+        items=_list(
+            _record(**_DAY, inputs=_count(), done=_count(), **_VERDICTS),
+            "Date, mission, and the counts inputs, done, good, rejected and failed",
+        )
+    ),
+    "Comparison": _record(
+        reference=_text(),
+        quantity=_text(),
+        group=_text("all, or one like direction:rising"),
+        units=_text("Of mean and std"),
+        altitude=_list(_number(), "Metres"),
+        count=_list(_count(null=True), "For each altitude"),
+        mean=_BY_LEVEL,
+        std=_BY_LEVEL,
+    ),
+    "Diff": _record(
+        versions=_list(_mapping(), "Each one's counts, inputs and noise"),
+        common=_count("Occultations in all of them"),
+        common_good=_count("Those that are good in all"),
+        changes=_list(_mapping(), "Against the first: recipe, and occultations gained, lost and changed"),
+        comparisons=_list("Comparison", "Each minus the first"),
+        references=_list("Comparison", "Each minus the references"),
+    ),
+    "SavedQuery": _record(
+        key=_text(),
+        query=_text(),
+        kind=_text(),
+        count=_count(),
+        created=_TIME,
+        versions=_list(_mapping(), "Name, state and citation"),
+    ),
+    "Alert": _record(
+        version=_text(), date=_DATE, rule=_text(), message=_text(), raised=_TIME, cleared=_text(null=True)
+    ),
+    "Alerts": _record(items=_list("Alert")),
+    "Report": _record(
+        version=_text(),
+        date=_DATE,
+        counts=_mapping("Profiles, by verdict"),
+        notes=_list(_text(), "What the report lacks"),
+        alerts=_list("Alert"),
+        comparisons=_list("Comparison", "Occultation minus reference"),
+    ),
+    "Series": _record(
+        version=_text(),
+        layer=_list(_number(), "Bottom and top, in metres"),
+        groups=_list(_text()),
+        combined=reference("Comparison"),
+        days=_list(_mapping(), "Each day's statistics by level and over the layer"),
+    ),
+}

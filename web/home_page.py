@@ -1,0 +1,25 @@
+"""The home page: what the archive holds, and how last night went."""
+
+from flask import Blueprint, redirect, render_template, url_for
+from flask.typing import ResponseReturnValue
+
+from archive import status
+from web.parameters import current_archive, other_arguments, query_text
+from web.timeline import timeline
+from web.validation_pages import last_night
+
+blueprint = Blueprint("home", __name__)
+
+
+@blueprint.get("/")
+def page() -> ResponseReturnValue:
+    if other_arguments():
+        return redirect(f"{url_for('search.page')}?{query_text()}")
+    days = status.occultations_by_day(current_archive())
+    return render_template(
+        "home.html",
+        days=days,
+        timeline=timeline(days),
+        holdings=status.holdings(current_archive()),
+        **last_night(),
+    )

@@ -1,0 +1,40 @@
+"""A product's page and its plots."""
+
+import re
+
+from flask import Blueprint, Response, abort, render_template
+
+from archive.export.subsets import formats_for
+from archive.search.product_view import gridded_values, gridded_view, product_view
+from processing.quality.limits import Limits
+from web import profile_plots
+from web.parameters import current_archive
+
+blueprint = Blueprint("pages", __name__)
+
+# The page shows values in its own units, so the recipe's are left out.
+_MEANINGS = {
+    "centre_flag": "The originating centre's own verdict: 1 if it flagged the data.",
+    **{name: re.sub(r" \(.*?\)", "", field.description or "") for name, field in Limits.model_fields.items()},
+}
+
+
+@blueprint.get("/products/<int:number>")
+def product(number: int) -> str:
+    view = product_view(current_archive(), number)
+    return render_template(
+        "product.html",
+        product=view,
+        plots=profile_plots.available(view["quantities"], bool(view["collocations"])),
+        readings=profile_plots.readings(gridded_values(current_archive(), number)),
+        formats=[each for each in formats_for(view["kind"]) if each.name not in ("nc", "tar.gz")],
+        meanings=_MEANINGS,
+    )
+
+
+@blueprint.get("/products/<int:number>/<name>.svg")
+def plot(number: int, name: str) -> Response:
+    described, copy, references = gridded_view(current_archive(), number)
+    if name not in profile_plots.available(copy, compared=True):
+        abort(404, "This product has no such plot.")
+    return Response(profile_plots.draw(name, described, copy, references), mimetype="image/svg+xml")
