@@ -22,6 +22,8 @@ benchmark: $(VENV)/installed-for-tests
 	$(VENV)/bin/python -m tests.benchmarks.run
 	$(VENV)/bin/python -m tests.benchmarks.full_day
 	$(VENV)/bin/python -m tests.benchmarks.large_diff
+	$(VENV)/bin/python -m tests.benchmarks.large_download
+	$(VENV)/bin/python -m tests.benchmarks.large_search
 
 $(VENV)/bin/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Occulta needs Python 3.11 or newer; try make PYTHON=python3.12")'

@@ -40,8 +40,10 @@ QUANTITIES = {
     "bending_angle_l2": Quantity("impact", "bending angle of the second frequency", "rad"),
     "optimised_bending_angle": Quantity("impact", "bending angle blended with climatology", "rad"),
     "background_bending_angle": Quantity("impact", "bending angle of the climatology", "rad"),
-    "impact_latitude": Quantity("impact", "tangent point latitude of each ray", "degrees_north"),
-    "impact_longitude": Quantity("impact", "tangent point longitude of each ray", "degrees_east"),
+    "impact_latitude": Quantity("impact", "tangent point latitude of each ray", "degrees_north", "latitude"),
+    "impact_longitude": Quantity(
+        "impact", "tangent point longitude of each ray", "degrees_east", "longitude"
+    ),
     "impact_azimuth": Quantity("impact", "direction from transmitter to receiver, east of north", "degree"),
 }
 

@@ -1,7 +1,5 @@
-import os
 import re
 import subprocess
-import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,6 +10,7 @@ from archive.versions.views import version_list
 from processing.quality.limits import Limits
 from scripts import write_options_page
 from tests.support.samples import write_simulated
+from tests.support.services import shell_environment
 
 ROOT = Path(__file__).parents[1]
 
@@ -31,7 +30,7 @@ def test_the_reprocessing_guide_works_as_written(tmp_path):
     write_simulated(tmp_path / "corrected", 1, lambda phase: replace(phase, phase_l1=phase.phase_l1 + 1))
     script = "".join(re.findall(r"```sh\n(.*?)```", (ROOT / "docs/reprocessing.md").read_text(), re.DOTALL))
     settings = Settings(tmp_path / "home")
-    environment = settings.environment() | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    environment = shell_environment(settings)
     with open_archive(settings) as archive:
         result = subprocess.run(
             ["bash", "-e"], input=script, cwd=tmp_path, env=environment, capture_output=True, text=True

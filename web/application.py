@@ -1,5 +1,7 @@
 """The Flask application."""
 
+import gc
+
 from flask import Flask, Response
 
 from archive.connection import Archive
@@ -44,4 +46,11 @@ def create_application(archive: Archive | None = None) -> Flask:
     application.after_request(_with_security_headers)
     display.register(application)
     errors.register(application)
+    return application
+
+
+def serving_application() -> Flask:
+    """Without the freeze, each full garbage collection walks all the libraries and stalls a request."""
+    application = create_application()
+    gc.freeze()
     return application

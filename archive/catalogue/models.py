@@ -109,9 +109,17 @@ class Occultation(Base):
     simulated: Mapped[bool]
 
 
-def _lane(name: str, key: Any) -> Index:
+def _lane(name: str, key: Any, *held: str) -> Index:
     """Each value's products in time order; see `archive.search.lanes`."""
-    return Index(f"products_by_{name}", key, "kind", "time", "id", postgresql_where=text("current"))
+    return Index(
+        f"products_by_{name}",
+        key,
+        "kind",
+        "time",
+        "id",
+        postgresql_where=text("current"),
+        postgresql_include=held,
+    )
 
 
 class Product(Base):
@@ -129,7 +137,7 @@ class Product(Base):
         ),
         Index("products_by_time", "kind", "time", "id", postgresql_where=text("current")),
         _lane("version", "version_id"),
-        _lane("place", text("place_cell(latitude, longitude)")),
+        _lane("place", text("place_cell(latitude, longitude)"), "latitude", "longitude"),
         _lane("mission", "mission"),
         _lane("receiver", text("lower(receiver)")),
         _lane("transmitter", "transmitter"),

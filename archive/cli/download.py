@@ -65,7 +65,7 @@ def _report(path: Path, outcome: Outcome) -> None:
     for name in outcome.withdrawn:
         say(f"Version {name} is withdrawn; its page, or `occulta versions show {name}`, says why.")
     if outcome.left_out:
-        say(f"Left out {counted(outcome.left_out, 'product')} for which the retrieval gave no profile.")
+        say(f"Left out {counted(outcome.left_out, 'product')} with no profile that this format can hold.")
     elif not outcome.count:
         say(NOTHING)
     click.echo(f"{path}: {counted(outcome.count, 'product')}")

@@ -42,6 +42,8 @@ _NUMBERS = {
 _IMPACT_HEIGHT = {
     "long_name": "impact parameter minus radius of curvature and geoid undulation",
     "units": "m",
+    "positive": "up",
+    "axis": "Z",
 }
 _COORDINATES = "id time reference_latitude reference_longitude"
 
@@ -63,7 +65,7 @@ def _define(dataset: Any, selection: Selection) -> None:
     for name, (datatype, attributes) in _NUMBERS.items():
         fill = np.nan if datatype == "f8" else None
         dataset.createVariable(name, datatype, ("profile",), fill_value=fill).setncatts(attributes)
-    # Not compressed: that saves a third of the size and takes three times as long.
+    # Not compressed: noisy floats hardly shrink, and it would be the slowest step.
     for name in selection.quantities:
         variable = dataset.createVariable(name, "f4", ("profile", _axis(name)), fill_value=np.nan)
         variable.setncatts({**QUANTITIES[name].attributes, "coordinates": _COORDINATES})

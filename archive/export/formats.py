@@ -42,7 +42,7 @@ FORMATS = {
     for each in (
         DownloadFormat("nc", "netCDF", "nc", "application/x-netcdf", 20_000, _GRIDDED, gridded=True),
         DownloadFormat("csv", "CSV", "csv", "text/csv", kinds=_GRIDDED, gridded=True),
-        DownloadFormat("tar.gz", "A file each", "tar.gz", "application/gzip"),
+        DownloadFormat("tar.gz", "Files (tar.gz)", "tar.gz", "application/gzip"),
         DownloadFormat(
             "bufr", "BUFR", "bufr", "application/x-bufr", kinds=("profile",), variables=_BUFR_VARIABLES
         ),

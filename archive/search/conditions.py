@@ -30,30 +30,38 @@ def _in_circular_range(column: Any, first: float, last: float) -> Condition:
     return column.between(first, last) if first <= last else or_(column >= first, column <= last)
 
 
-def _in_box(west: float, south: float, east: float, north: float) -> Condition:
+def _in_box(place: Any, west: float, south: float, east: float, north: float) -> Condition:
     longitudes: Condition = true()
     if east - west < 360:
         longitudes = _in_circular_range(
-            Product.longitude, float(wrap_longitude(west)), float(wrap_longitude(east))
+            place.longitude, float(wrap_longitude(west)), float(wrap_longitude(east))
         )
-    return and_(Product.latitude.between(south, north), longitudes)
+    return and_(place.latitude.between(south, north), longitudes)
 
 
-def haversine(latitude: float, longitude: float) -> Any:
+def haversine(latitude: float, longitude: float, place: Any = Product) -> Any:
     """Of each product's angle from this point. It grows with distance."""
-    along = func.power(func.sind((Product.latitude - latitude) / 2), 2)
-    across = func.power(func.sind((Product.longitude - longitude) / 2), 2)
-    return along + math.cos(math.radians(latitude)) * func.cosd(Product.latitude) * across
+    along = func.power(func.sind((place.latitude - latitude) / 2), 2)
+    across = func.power(func.sind((place.longitude - longitude) / 2), 2)
+    return along + math.cos(math.radians(latitude)) * func.cosd(place.latitude) * across
 
 
-def _within(latitude: float, longitude: float, radius: float) -> Condition:
+def _within(place: Any, latitude: float, longitude: float, radius: float) -> Condition:
     """A band of latitude spares most rows the trigonometry."""
     angle = min(radius / MEAN_RADIUS, math.pi)
     band = math.degrees(angle) + 1e-9
     return and_(
-        Product.latitude.between(latitude - band, latitude + band),
-        haversine(latitude, longitude) <= math.sin(angle / 2) ** 2 + 1e-15,
+        place.latitude.between(latitude - band, latitude + band),
+        haversine(latitude, longitude, place) <= math.sin(angle / 2) ** 2 + 1e-15,
     )
+
+
+def area_conditions(filters: Filters, place: Any = Product) -> Iterator[Condition]:
+    """On the columns `latitude` and `longitude` of `place`."""
+    if filters.bbox:
+        yield _in_box(place, *filters.bbox)
+    if filters.near and filters.radius is not None:
+        yield _within(place, *filters.near, filters.radius)
 
 
 def narrow_cells(filters: Filters) -> list[list[int]]:
@@ -70,10 +78,7 @@ def event_conditions(filters: Filters) -> Iterator[Condition]:
         yield Product.time >= filters.start
     if filters.end:
         yield Product.time <= filters.end
-    if filters.bbox:
-        yield _in_box(*filters.bbox)
-    if filters.near and filters.radius is not None:
-        yield _within(*filters.near, filters.radius)
+    yield from area_conditions(filters)
     if filters.mission:
         yield Product.mission.in_(filters.mission)
     if filters.receiver:

@@ -16,7 +16,7 @@ from sqlalchemy.orm import Session
 
 from archive.catalogue.models import Product
 from archive.catalogue.versions import ALL_VERSIONS, named_version
-from archive.search.conditions import CELL, Condition, narrow_cells
+from archive.search.conditions import CELL, Condition, area_conditions, narrow_cells
 from archive.search.filters import Filters
 from archive.search.order import Order, Position, as_row
 
@@ -40,10 +40,12 @@ class Lanes:
         columns = self.column.label("key"), Product.kind, Product.time, Product.id
         # No equality here, so that only this index gives the order.
         onward = order.beyond(tuple_(*columns), tuple_(key.c.key, literal(kind), *as_row(position).clauses))
-        rows = select(*columns).where(Product.current, onward).order_by(*order.directed(*columns))
+        # The index on place holds these too, so that most of a cell is refused without reading the table.
+        place = (Product.latitude, Product.longitude) if self.column is CELL else ()
+        rows = select(*columns, *place).where(Product.current, onward).order_by(*order.directed(*columns))
         found = (rows.offset(share - 1).limit(1) if last else rows.limit(share)).correlate(key).lateral()
         own = found.c.key == key.c.key, found.c.kind == kind
-        return select(found.c.time, found.c.id).select_from(key).join(found, true()).where(*own)
+        return select(found).select_from(key).join(found, true()).where(*own)
 
 
 def _transmitters(session: Session, letters: Sequence[str]) -> list[str]:
@@ -87,9 +89,11 @@ def stretches(
             lasts = session.execute(lanes.front(filters.kind, order, position, size, last=True))
             reaches.append(nearer([end, *((row.time, row.id) for row in lasts)]))
         reach = further(reaches)
-        front = ways[reaches.index(reach)].front(filters.kind, order, position, size, last=False).subquery()
-        within = ~order.beyond(tuple_(front.c.time, front.c.id), as_row(reach))
+        best = ways[reaches.index(reach)]
+        front = best.front(filters.kind, order, position, size, last=False).subquery()
+        within = [~order.beyond(tuple_(front.c.time, front.c.id), as_row(reach))]
+        within += area_conditions(filters, front.c) if best.column is CELL else []
         yield Product.id == any_(
-            func.array(select(front.c.id).where(within).correlate(None).scalar_subquery())
+            func.array(select(front.c.id).where(*within).correlate(None).scalar_subquery())
         )
         position, size = reach, min(4 * size, _MOST_CANDIDATES)

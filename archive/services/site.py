@@ -38,5 +38,5 @@ def serve(
     # Without this, gunicorn would run a gunicorn.conf.py that happens to lie in the working folder.
     options += ["--config=python:web", f"--chdir={settings.folder('run')}"]
     announce(f"http://{f'[{host}]' if ':' in host else host}:{port}/")
-    command = [sys.executable, "-P", "-m", "gunicorn", *options, "web.application:create_application()"]
+    command = [sys.executable, "-P", "-m", "gunicorn", *options, "web.application:serving_application()"]
     supervise("the site", command, settings.environment(), services, [listener.fileno()])

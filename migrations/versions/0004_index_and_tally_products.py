@@ -23,11 +23,13 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id", name=op.f("tallies_key")),
     )
     op.get_bind().exec_driver_sql(Path(__file__).with_suffix(".sql").read_text().replace("%", "%%"))
-    for name, key in (
-        ("place", "place_cell(latitude, longitude)"),
-        ("mission", "mission"),
-        ("receiver", "lower(receiver)"),
-        ("transmitter", "transmitter"),
+    for name, key, held in (
+        ("place", "place_cell(latitude, longitude)", "INCLUDE (latitude, longitude)"),
+        ("mission", "mission", ""),
+        ("receiver", "lower(receiver)", ""),
+        ("transmitter", "transmitter", ""),
     ):
-        op.execute(f"CREATE INDEX products_by_{name} ON products ({key}, kind, time, id) WHERE current")
+        op.execute(
+            f"CREATE INDEX products_by_{name} ON products ({key}, kind, time, id) {held} WHERE current"
+        )
     op.execute("CREATE INDEX occultations_by_name ON occultations (lower(name))")

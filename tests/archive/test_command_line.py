@@ -3,17 +3,20 @@
 import csv
 import json
 import re
+import subprocess
 import urllib.request
+from pathlib import Path
 
 import pytest
 import xarray
 
 from archive.settings import Settings
 from processing.formats import read_file
+from processing.geodesy.sphere import distance
 from processing.simulation.faults import FAULTS
 from tests.support import accuracy
 from tests.support.samples import write_simulated
-from tests.support.services import run_occulta, served
+from tests.support.services import run_occulta, served, shell_environment
 
 
 def get(url):
@@ -53,10 +56,29 @@ def test_a_real_file_from_ingest_through_a_worker_to_a_download_over_http(ropp_f
             ) * 3
 
 
+def follow_the_guide(settings, site, folder):
+    """The researcher's guide as written, but for the port."""
+    guide = (Path(__file__).parents[2] / "docs/guide.md").read_text().replace("http://127.0.0.1:8000", site)
+    environment, said = shell_environment(settings) | {"MPLBACKEND": "agg"}, ""
+    for language, command in (("sh", ["bash", "-e"]), ("python", ["python"])):
+        script = "".join(re.findall(f"```{language}\n(.*?)```", guide, re.DOTALL))
+        result = subprocess.run(
+            command, input=script, cwd=folder, env=environment, capture_output=True, text=True
+        )
+        assert result.returncode == 0, result.stderr
+        said += result.stdout
+    assert "Version demo is a draft" in said
+    with xarray.open_dataset(folder / "storm.nc") as storm:
+        assert storm.sizes["profile"] > 3
+        assert (distance(25, -130, storm.reference_latitude, storm.reference_longitude) <= 3e6).all()
+    assert (folder / "storm.png").stat().st_size > 10_000
+
+
 def test_the_demo(tmp_path):
     settings = Settings(tmp_path)
     with served(settings, "demo") as site:
-        assert b"188 profiles" in get(site)
+        assert b"200 radio occultations" in get(site)
+        follow_the_guide(settings, site, tmp_path)
         assert {alert["date"] for alert in json.loads(get(f"{site}/api/v1/alerts"))["items"]} == {
             "2025-03-25"
         }
@@ -80,7 +102,7 @@ def test_the_demo(tmp_path):
         )
         assert "made here" in run_occulta(settings, "status").stdout
         assert run_occulta(settings, "search", "--limit", "3").stdout.count("simulated\n") == 3
-        assert "188 products" in run_occulta(settings, "download", "-o", tmp_path / "demo.nc").stdout
+        assert b"188 profiles" in get(f"{site}/search")
     named = {check for row in rejected for check in row["failed_checks"].split()}
     assert named >= {fault.check for fault in FAULTS.values() if fault.outcome == "failed"}
     assert {row["simulated"] for row in rejected} == {"true"}

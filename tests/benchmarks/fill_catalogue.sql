@@ -1,6 +1,6 @@
 -- A made-up catalogue of :count products in :years years. Missions and constellations start and stop as real
 -- ones did, places are even over the globe, and one occultation in nine is also in a second version.
-SET session_replication_role = replica;
+SET LOCAL session_replication_role = replica;
 SELECT setseed(0.5);
 INSERT INTO files (id, sha256, size, name, source, format, complete) VALUES (1, 'none', 0, 'none', '', '', true);
 INSERT INTO versions (id, name) VALUES (1, 'first'), (2, 'second');

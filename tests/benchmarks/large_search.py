@@ -71,6 +71,11 @@ QUERIES = {
 }
 
 
+def filling(count):
+    script = Path(__file__).with_name("fill_catalogue.sql").read_text()
+    return script.replace(":count", str(count)).replace(":years", "20")
+
+
 def build(folder, count):
     settings = Settings(folder / str(count))
     with open_archive(settings) as archive, archive.engine.connect() as connection:
@@ -81,11 +86,10 @@ def build(folder, count):
             "SELECT indexname, indexdef FROM pg_indexes WHERE tablename IN ('products', 'occultations') "
             "AND indexname NOT IN (SELECT conname FROM pg_constraint)"
         ).fetchall()
-        script = Path(__file__).with_name("fill_catalogue.sql").read_text()
         run("SET maintenance_work_mem = '1GB'")
         run(
             "".join(f"DROP INDEX {name};" for name, _ in indexes)
-            + script.replace(":count", str(count)).replace(":years", "20")
+            + filling(count)
             + "".join(f"{definition};" for _, definition in indexes)
         )
         run("VACUUM ANALYZE")

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import uuid
 from contextlib import contextmanager
+from pathlib import Path
 
 import psycopg
 import pytest
@@ -72,3 +73,8 @@ def every_row(archive):
             name: session.execute(select(table).order_by(*table.primary_key)).all()
             for name, table in Base.metadata.tables.items()
         }
+
+
+def shell_environment(settings):
+    """One in which `occulta` and `python` are those under test."""
+    return settings.environment() | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}

@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 from archive.validation.nightly import run_night
 from tests.support.references import add, igra_text, isothermal, profile_at, write_cds
 from tests.support.samples import NOON
-from web.application import create_application
+from tests.support.site import api_schema, assert_as_described
 
 ALL_DRAWN = "images => images.length > 0 && images.every(image => image.naturalWidth > 0)"
 
@@ -36,16 +36,6 @@ def filled(module_archive, tmp_path_factory):
     add(module_archive, folder, folder / "sondes", write_cds(folder / "fields.nc", times[:4]), *profiles)
     run_night(module_archive, NOON.date() + timedelta(days=6))
     return module_archive
-
-
-@pytest.fixture(scope="module")
-def client(filled):
-    return create_application(filled).test_client()
-
-
-def drawn(page):
-    page.wait_for_load_state("load")
-    return page.locator("main img").evaluate_all(ALL_DRAWN)
 
 
 def test_from_an_alert_to_its_report_and_its_file_which_needs_no_server(page, browser, tmp_path):
@@ -136,3 +126,16 @@ def test_wrong_and_empty_requests(client, path, status):
     assert [client.get(f"{root}/{path}").status_code for root in ("/validation", "/api/v1/reports")] == [
         status
     ] * 2
+
+
+def test_the_home_page_says_how_last_night_went(page):
+    page.goto("/")
+    expect(page.get_by_text("Nightly run: 20")).to_be_visible()
+    page.locator(".problem a").first.click()
+    expect(page.locator(".problem").first).to_be_visible()
+    assert "/validation/test-1/2015-01-0" in page.url
+
+
+@pytest.mark.parametrize("path", ["reports/{version}/{day}", "reports/{version}", "alerts"])
+def test_answers_match_their_description(filled, path):
+    assert_as_described(api_schema(filled), path, {"version": "test-1", "day": "2015-01-05"})

@@ -50,7 +50,7 @@ def test_a_saved_query_outlives_the_withdrawal_of_its_version(page, filled):
     page.goto(f"/queries/{filled.key}")
     expect(page.locator("main")).to_contain_text("Withdrawn.")
     page.get_by_role("link", name="List and download").click()
-    page.get_by_role("button", name="Search").click()
+    page.get_by_role("button", name="Search", exact=True).click()
     expect(page.locator("tbody .withdrawn")).to_have_count(4)
 
 
@@ -62,7 +62,7 @@ def test_a_saved_query_outlives_the_withdrawal_of_its_version(page, filled):
         ("versions/old/manifest", 200, "input_sha256"),
         ("versions/new/manifest", 404, "is a draft"),
         ("versions/new/coverage?end=2025-03-20", 200, '"rejected":1'),
-        ("versions/new/coverage?quality=any", 400, "does not apply"),
+        ("versions/new/coverage?quality=any", 400, "unknown parameter"),
         ("versions/%00", 400, "not in the archive"),
         ("diff?versions=old,new", 200, '"common":4'),
         ("diff?versions=old", 400, "different versions"),
