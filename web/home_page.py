@@ -23,3 +23,9 @@ def page() -> ResponseReturnValue:
         holdings=status.holdings(current_archive()),
         **last_night(),
     )
+
+
+@blueprint.get("/favicon.ico")
+def icon() -> ResponseReturnValue:
+    """A browser asks for this when it shows JSON, which cannot name an icon."""
+    return redirect(url_for("static", filename="icon.svg"))

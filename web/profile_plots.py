@@ -34,7 +34,7 @@ _PLOTS = {
     "dry_temperature": _Plot("Dry temperature", "K"),
     "temperature": _Plot("Temperature", "K"),
     "water_vapour_pressure": _Plot("Water vapour pressure", "hPa", 1e-2),
-    "electron_density": _Plot("Electron density", "10¹¹ m⁻³", 1e-11),
+    "electron_density": _Plot("Electron density", "× 10¹¹ m⁻³", 1e-11),
     "total_electron_content": _Plot("Electron content", "TECU", 1e-16),
 }
 _ONLY_LISTED = {

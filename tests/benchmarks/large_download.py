@@ -79,7 +79,7 @@ def main(folder, endings):
             assert f"{COUNT:,} products" in (folder / "said").read_text()
             print(
                 f"{ending}: {seconds:.1f} s, {peak / 1e6:.0f} MB of memory, "
-                f"{path.stat().st_size / 1e6:.0f} MB written; {opening / seconds:.1f} times as fast as opening",
+                f"{path.stat().st_size / 1e6:.0f} MB written; {opening / seconds:.1f} times as fast",
                 flush=True,
             )
             path.unlink()

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import pytest
 import schemathesis
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, given, settings
 from playwright.sync_api import expect
 from schemathesis.checks import not_a_server_error
 
@@ -104,13 +104,22 @@ def schema(filled):
     return api_schema(filled)
 
 
-lazy_schema = schemathesis.pytest.from_fixture("schema")
+@pytest.mark.parametrize("mode", schemathesis.GenerationMode)
+def test_schemathesis_finds_no_server_error(schema, mode):
+    statuses = set()
+    for operation in (result.ok() for result in schema.get_all_operations()):
+        # Any text is a valid string, so a route with strings alone has no wrong case.
+        if mode.is_positive or any(
+            each.definition["schema"] != {"type": "string"} for each in operation.iter_parameters()
+        ):
 
+            @given(operation.as_strategy(generation_mode=mode))
+            @settings(max_examples=12, suppress_health_check=list(HealthCheck))
+            def ask(case):
+                statuses.add(case.call_and_validate(checks=[not_a_server_error]).status_code)
 
-@lazy_schema.parametrize()
-@settings(max_examples=15, suppress_health_check=list(HealthCheck))
-def test_schemathesis_finds_no_server_error(case):
-    case.call_and_validate(checks=[not_a_server_error])
+            ask()
+    assert 400 in statuses
 
 
 @pytest.mark.parametrize(

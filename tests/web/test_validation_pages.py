@@ -38,6 +38,11 @@ def filled(module_archive, tmp_path_factory):
     return module_archive
 
 
+def drawn(page):
+    page.wait_for_load_state("load")
+    return page.locator("main img").evaluate_all(ALL_DRAWN)
+
+
 def test_from_an_alert_to_its_report_and_its_file_which_needs_no_server(page, browser, tmp_path):
     page.goto("/validation")
     page.get_by_role("link", name="test-1, 2015-01-05").first.click()

@@ -77,6 +77,7 @@ export class WorldMap {
     if (this.drawing) parts.push("Drag a box on the map; Escape cancels");
     else if (density) parts.push(`Darker cells hold more: up to ${densest(density).toLocaleString("en")} in ${density.size}° × ${density.size}°`);
     else if (products && points.length) parts.push("Select a point to open it");
+    else parts.push("Drag to move the map");
     this.note.textContent = parts.join(" · ");
     this.canvas.style.cursor = this.drawing ? "crosshair" : pixel && this.productAt(pixel) ? "pointer" : "grab";
   }

@@ -67,8 +67,8 @@ def test_the_levels_decode_to_what_was_written(retrieved):
     levels, rays = retrieved.by_altitude, retrieved.by_impact
     assert set(np.diff(height)) == {100}
     assert height[0] - levels.coordinate[0] < 100
-    expected = np.interp(height, levels.coordinate, levels["refractivity"])
-    assert refractivity[::2] == pytest.approx(expected, rel=1e-4, abs=5.1e-4)
+    expected = np.exp(np.interp(height, levels.coordinate, np.log(levels["refractivity"])))
+    assert refractivity[::2] == pytest.approx(expected, abs=5.1e-4)
     assert latitude[1:] == pytest.approx(
         np.interp(impact[::3], rays.coordinate, rays["impact_latitude"]), abs=1e-3
     )
@@ -132,7 +132,8 @@ def test_atmprf_matches_the_centres_own_file(data):
         for name in ("second", "lat", "lon", "rfict", "rgeoid", "smean", "stdv"):
             assert ours.getncattr(name) == pytest.approx(theirs.getncattr(name), abs=1e-9)
         for name in ("MSL_alt", "Lat", "Lon", "Azim", "Ref", "Pres", "Temp", "Bend_ang", "Impact_parm"):
-            assert ours[name].units == theirs[name].units
+            # This old file has "de" for "deg".
+            assert ours[name].units.startswith(theirs[name].units)
             np.testing.assert_allclose(ours[name][:], theirs[name][:], rtol=1e-6, atol=1e-9)
 
 
