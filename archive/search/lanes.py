@@ -11,12 +11,12 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
-from sqlalchemy import ARRAY, Select, any_, func, literal, select, true, tuple_
+from sqlalchemy import ARRAY, Select, func, literal, select, true, tuple_
 from sqlalchemy.orm import Session
 
 from archive.catalogue.models import Product
 from archive.catalogue.versions import ALL_VERSIONS, named_version
-from archive.search.conditions import CELL, Condition, area_conditions, narrow_cells
+from archive.search.conditions import CELL, area_conditions, narrow_cells
 from archive.search.filters import Filters
 from archive.search.order import Order, Position, as_row
 
@@ -76,8 +76,8 @@ def lanes_of(session: Session, filters: Filters) -> list[Lanes]:
 
 def stretches(
     session: Session, ways: Sequence[Lanes], filters: Filters, order: Order, after: Position | None, size: int
-) -> Iterator[Condition]:
-    """Conditions that pick successive, ever longer stretches of candidates."""
+) -> Iterator[list[int]]:
+    """The candidates' numbers in order, in ever longer stretches."""
     assert filters.kind is not None
     bounds = [(filters.start or _EARLIEST, 0), (filters.end or _LATEST, 2**63 - 1)]
     position, end = bounds[::-1] if order.descending else bounds
@@ -93,7 +93,6 @@ def stretches(
         front = best.front(filters.kind, order, position, size, last=False).subquery()
         within = [~order.beyond(tuple_(front.c.time, front.c.id), as_row(reach))]
         within += area_conditions(filters, front.c) if best.column is CELL else []
-        yield Product.id == any_(
-            func.array(select(front.c.id).where(*within).correlate(None).scalar_subquery())
-        )
+        numbers = select(front.c.id).where(*within).order_by(*order.directed(front.c.time, front.c.id))
+        yield session.scalars(select(func.array(numbers.scalar_subquery()))).one()
         position, size = reach, min(4 * size, _MOST_CANDIDATES)

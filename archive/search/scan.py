@@ -8,6 +8,7 @@ from typing import Any
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from archive.catalogue.arrays import among
 from archive.catalogue.models import Product
 from archive.search.conditions import CELL, Condition, conditions, narrow_cells
 from archive.search.filters import Filters
@@ -41,9 +42,16 @@ class Scan:
             yield from self.session.execute(query, execution_options=streamed)
             return
         # Only about a fifth of the candidates in a circle's cells lie in the circle.
-        size = min(limit or _BLOCK, _BLOCK) * (8 if self.filters.near or self.filters.bbox else 2)
-        for stretch in stretches(self.session, ways, self.filters, order, self.after, size):
-            found = self.session.execute(query.where(stretch).limit(limit)).all()
-            yield from found
-            if limit is not None and not (limit := limit - len(found)):
-                return
+        size = min(limit or _BLOCK, _BLOCK) * (12 if self.filters.near else 4)
+        tested = matched = 0
+        for candidates in stretches(self.session, ways, self.filters, order, self.after, size):
+            while candidates:
+                # Each may cost a read from disk, so take only what should fill the page at the rate so far.
+                wanted = _BLOCK if limit is None else limit - matched
+                step = min(int(1.4 * wanted * (tested + 1) / (matched + 1)) + 10, _BLOCK)
+                chosen, candidates = candidates[:step], candidates[step:]
+                found = self.session.execute(query.where(among(Product.id, chosen)).limit(wanted)).all()
+                yield from found
+                tested, matched = tested + len(chosen), matched + len(found)
+                if matched == limit:
+                    return

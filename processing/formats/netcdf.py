@@ -105,7 +105,9 @@ class NetcdfFile:
         declared = [_as_number(getattr(variable, key, None)) for key in ("_FillValue", "missing_value")]
         codes = [*undeclared, *(code for code in declared if code is not None)]
         # The library's own fill value for floats is 9.97e36.
-        values[np.isin(values, codes) | ~(np.abs(values) < 1e30)] = np.nan
+        values[~(np.abs(values) < 1e30)] = np.nan
+        for code in codes:
+            values[values == code] = np.nan
         values *= _as_number(getattr(variable, "scale_factor", None)) or 1.0
         values += _as_number(getattr(variable, "add_offset", None)) or 0.0
         return values

@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import asdict
 from datetime import UTC, datetime
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -114,10 +115,15 @@ def _matching(file: NetcdfFile, attribute: str, pattern: str | re.Pattern[str] =
     return value
 
 
-def _read_checks(file: NetcdfFile) -> tuple[Check, ...]:
+@cache
+def _checks_adapter() -> Any:
     from pydantic import TypeAdapter
 
-    return TypeAdapter(tuple[Check, ...]).validate_json(file.text("quality_checks", longest=100_000))
+    return TypeAdapter(tuple[Check, ...])
+
+
+def _read_checks(file: NetcdfFile) -> tuple[Check, ...]:
+    return _checks_adapter().validate_json(file.text("quality_checks", longest=100_000))
 
 
 def _read(source: Source) -> list[Record]:

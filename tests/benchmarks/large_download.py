@@ -1,4 +1,4 @@
-"""10,000 profiles into one file of each format, against opening their files one by one.
+"""Many profiles into one file of each format, against opening their files one by one.
 
 Forty simulated profiles are retrieved for real and copied in SQL, so all files come from the page cache.
 """
@@ -13,6 +13,7 @@ from sqlalchemy import select, text
 
 from archive.catalogue.models import File, Product
 from archive.connection import open_archive
+from archive.export.formats import FORMATS
 from archive.ingest.files import ingest
 from archive.search.filters import Filters
 from archive.settings import Settings
@@ -68,18 +69,20 @@ def opening_seconds(archive):
     return time.perf_counter() - start
 
 
-def main(folder, endings):
+def main(folder):
     settings = build(folder)
     with open_archive(settings) as archive:
         opening = opening_seconds(archive)
         print(f"Opening {COUNT:,} files: {opening:.1f} s")
-        for ending in endings:
-            path = folder / f"out.{ending}"
-            seconds, peak = measure(settings, folder / "said", "download", "--mission", "copy", "-o", path)
-            assert f"{COUNT:,} products" in (folder / "said").read_text()
+        for format in FORMATS.values():
+            path, count = folder / f"out.{format.ending}", COUNT if format.gridded else COUNT // 10
+            options = "--mission", "copy", "--limit", str(count), "-o", path
+            seconds, peak = measure(settings, folder / "said", "download", *options)
+            assert f"{count:,} products" in (folder / "said").read_text()
             print(
-                f"{ending}: {seconds:.1f} s, {peak / 1e6:.0f} MB of memory, "
-                f"{path.stat().st_size / 1e6:.0f} MB written; {opening / seconds:.1f} times as fast",
+                f"{count:,} as {format.name}: {seconds:.1f} s, {peak / 1e6:.0f} MB of memory, "
+                f"{path.stat().st_size / 1e6:.0f} MB written; "
+                f"{opening * count / COUNT / seconds:.1f} times as fast",
                 flush=True,
             )
             path.unlink()
@@ -87,7 +90,4 @@ def main(folder, endings):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as temporary:
-        main(
-            Path(sys.argv[1] if sys.argv[1:] else temporary),
-            sys.argv[2:] or ("nc", "csv", "bufr", "tar.gz", "atmprf.tar.gz"),
-        )
+        main(Path(sys.argv[1] if sys.argv[1:] else temporary))

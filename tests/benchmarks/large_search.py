@@ -139,6 +139,20 @@ def compare_with_files(settings, site):
     )
 
 
+def slow_cases(site):
+    for path in (
+        "/",
+        "/search",
+        "/search?near=25,130&radius-km=300",
+        "/api/v1/products?sort=snr",
+        "/api/v1/products?min-snr=2000",
+    ):
+        start = time.perf_counter()
+        with urlopen(site + path) as response:
+            response.read()
+        print(f"{path}: {time.perf_counter() - start:.2f} s")
+
+
 def main(folder):
     small, large = (build(folder, count) for count in SIZES)
     random = np.random.default_rng(0)
@@ -155,6 +169,7 @@ def main(folder):
                 flush=True,
             )
         compare_with_files(large, second)
+        slow_cases(second)
 
 
 if __name__ == "__main__":
