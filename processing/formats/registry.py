@@ -141,8 +141,7 @@ def read_records(content: bytes | Path, name: str) -> list[Record]:
     return occultations_in(read_pieces(content, name))
 
 
-def read_file(path: str | os.PathLike[str]) -> list[Record]:
-    """Every record in a file of any known format, packed or not. Raises `InputError` with file and cause."""
+def read_path(path: str | os.PathLike[str]) -> list[Record]:
     records: list[Record] = []
     for member in members(Path(path)):
         if isinstance(member, Refusal):

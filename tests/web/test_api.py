@@ -12,6 +12,9 @@ from playwright.sync_api import expect
 from schemathesis.checks import not_a_server_error
 
 from archive.export.formats import FORMATS
+from archive.ingest.files import ingest
+from processing.errors import UsageError
+from tests.support.samples import made_up_profile, write_profiles
 from tests.support.site import MARKUP, api_schema, assert_as_described
 
 
@@ -143,3 +146,11 @@ def test_the_reference_page_sends_a_request(page, site):
     route.get_by_role("button").click()
     expect(page).to_have_url(f"{site}/api/v1/versions/v1/coverage?mission=cosmic1")
     expect(page.locator("body")).to_contain_text("2009-01-07")
+
+
+def test_a_version_cannot_be_named_with_markup(archive, client, tmp_path):
+    with pytest.raises(UsageError, match="letters"):
+        ingest(archive, write_profiles(tmp_path / "in", made_up_profile()), MARKUP)
+    text = client.get("/versions/<img src=x>").text
+    assert "&lt;img src=x&gt;" in text
+    assert "<img src=x>" not in text
