@@ -12,6 +12,9 @@ from processing.quality.checks import Check
 
 Direction = Literal["setting", "rising"]
 ProfileKind = Literal["profile", "moist-profile", "electron-density"]
+# What a file of ours may call a mission or receiver, and a centre or release. They end up in file names.
+SATELLITE_NAME = "[A-Za-z0-9]{1,32}"
+ORIGIN_NAME = "[A-Za-z0-9][A-Za-z0-9._-]{0,63}"
 # The endings of quantities that say where a level is, and measure nothing.
 POSITIONS = ("latitude", "longitude", "azimuth")
 

@@ -4,7 +4,7 @@ from datetime import UTC, datetime, timedelta
 from typing import Any
 from urllib.parse import urlencode
 
-from flask import Blueprint, Response, abort, render_template, request, url_for
+from flask import Blueprint, Response, abort, render_template, url_for
 from flask.typing import ResponseReturnValue
 
 from archive.validation import alerts, nightly, series
@@ -13,7 +13,7 @@ from processing.errors import UsageError
 from processing.geodesy.time_scales import iso_time
 from processing.validation.differences import COMPARED
 from web import report_document, report_plots, series_plots
-from web.parameters import current_archive, other_arguments, requested_day, single
+from web.parameters import arguments, current_archive, other_arguments, requested_day, single
 
 blueprint = Blueprint("validation", __name__)
 
@@ -46,7 +46,7 @@ def feed() -> Response:
 
 
 def _series(version: str) -> dict[str, Any]:
-    return series.series(current_archive(), series.parse_series(version, request.args.items(multi=True)))
+    return series.series(current_archive(), series.parse_series(version, arguments()))
 
 
 @blueprint.get("/validation/<version>")

@@ -20,11 +20,13 @@ LARGEST_DIFF = 200_000
 _DIFF_PARAMETERS = (Parameter("versions", "Two or more names, with commas between."), *EVENT_PARAMETERS)
 
 
+def requested_versions() -> list[str]:
+    return words(",".join(every("versions")).lower())
+
+
 def requested_diff() -> dict[str, Any]:
     refuse_others(*(parameter.name for parameter in _DIFF_PARAMETERS))
-    return diff(
-        current_archive(), words(",".join(every("versions"))), requested_filters("versions"), LARGEST_DIFF
-    )
+    return diff(current_archive(), requested_versions(), requested_filters("versions"), LARGEST_DIFF)
 
 
 @blueprint.described("/versions", answer="Versions")

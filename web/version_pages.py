@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from datetime import date
 from typing import Any
 
-from flask import Blueprint, render_template, request
+from flask import Blueprint, render_template
 from flask.typing import ResponseReturnValue
 
 from archive.search.filters import parse_filters
@@ -16,7 +16,7 @@ from archive.versions.saved_queries import saved_view
 from processing.errors import UsageError
 from web import diff_plots
 from web.parameters import current_archive, refuse_others, single
-from web.version_api import requested_diff
+from web.version_api import requested_diff, requested_versions
 
 blueprint = Blueprint("versions", __name__)
 
@@ -61,12 +61,7 @@ def version(name: str) -> str:
 
 @blueprint.get("/diff")
 def diff() -> ResponseReturnValue:
-    chosen = [
-        name.strip().lower()
-        for text in request.args.getlist("versions")
-        for name in text.split(",")
-        if name.strip()
-    ]
+    chosen = requested_versions()
     context = {"names": version_names(current_archive()), "chosen": chosen}
     try:
         result = requested_diff() if len(chosen) > 1 else None

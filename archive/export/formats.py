@@ -66,17 +66,19 @@ def named_format(text: str) -> DownloadFormat:
     return found
 
 
+def _by_ending(path: Path) -> DownloadFormat | None:
+    found = [each for each in FORMATS.values() if path.name.lower().endswith(f".{each.ending}")]
+    return max(found, key=lambda each: len(each.ending), default=None)
+
+
 def format_of(path: Path) -> DownloadFormat:
-    found = [each for each in FORMATS.values() if f".{path.name}".lower().endswith(f".{each.ending}")]
-    if not found:
+    if (found := _by_ending(path)) is None:
         endings = ", ".join(f".{each.ending}" for each in FORMATS.values())
         raise UsageError(f"{path}: the name must end in {endings}, unless you give --format")
-    return max(found, key=lambda each: len(each.ending))
+    return found
 
 
 def part_path(path: Path, number: int) -> Path:
-    stem, dot, ending = path.name.rpartition(".")
-    for each in FORMATS.values():
-        if path.name.lower().endswith(f".{each.ending}"):
-            stem, dot, ending = path.name[: -len(each.ending) - 1], ".", path.name[-len(each.ending) :]
-    return path.with_name(f"{stem}_{number:04d}.{ending}" if dot else f"{ending}_{number:04d}")
+    found = _by_ending(path)
+    split = len(path.name) - (len(found.ending) + 1 if found else len(path.suffix))
+    return path.with_name(f"{path.name[:split]}_{number:04d}{path.name[split:]}")

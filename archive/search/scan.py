@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 from sqlalchemy import select
@@ -10,7 +9,7 @@ from sqlalchemy.orm import Session
 
 from archive.catalogue.arrays import among
 from archive.catalogue.models import Product
-from archive.search.conditions import CELL, Condition, conditions, narrow_cells
+from archive.search.conditions import CELL, conditions, narrow_cells
 from archive.search.filters import Filters
 from archive.search.lanes import lanes_of, stretches
 from archive.search.order import BY_TIME, Order, Position
@@ -25,14 +24,12 @@ class Scan:
     order: Order = BY_TIME
     after: Position | None = None
 
-    @cached_property
-    def where(self) -> list[Condition]:
-        return conditions(self.session, self.filters)
-
     def rows(self, limit: int | None, *columns: Any) -> Iterator[Any]:
         """Each has its position, as `key` and `id`, and then the columns."""
         order = self.order
-        query = select(order.key.label("key"), Product.id, *columns).where(*self.where)
+        query = select(order.key.label("key"), Product.id, *columns).where(
+            *conditions(self.session, self.filters)
+        )
         query = query.order_by(*order.directed(order.key, Product.id))
         ways = lanes_of(self.session, self.filters) if order.name == "time" else []
         if not ways:

@@ -7,11 +7,16 @@ from dataclasses import replace
 from typing import Any
 
 from processing.errors import InputError
-from processing.records import Origin, Profile
+from processing.records import ORIGIN_NAME, SATELLITE_NAME, Origin, Profile
 from processing.satellites import Receiver
 
 _MARK = b'{"occulta": 1'
-_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
+_NAMES = {
+    "mission": SATELLITE_NAME,
+    "receiver": SATELLITE_NAME,
+    "centre": ORIGIN_NAME,
+    "release": ORIGIN_NAME,
+}
 
 
 def note_bytes(profile: Profile, provenance: Mapping[str, str]) -> bytes:
@@ -30,8 +35,7 @@ def read_note(content: bytes) -> dict[str, Any]:
         return {}
     try:
         note = json.loads(text.rstrip(b"\0"))
-        names = all(_NAME.fullmatch(note[key]) for key in ("centre", "release"))
-        if names and re.fullmatch("[A-Za-z0-9]{1,32} [A-Za-z0-9]{1,32}", " ".join(noted_receiver(note))):
+        if all(re.fullmatch(pattern, note[key]) for key, pattern in _NAMES.items()):
             return note
     except (ValueError, KeyError, TypeError, RecursionError):
         pass

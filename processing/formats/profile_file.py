@@ -16,7 +16,16 @@ from processing.formats.netcdf import NetcdfFile, is_netcdf, new_netcdf, scratch
 from processing.geodesy.time_scales import iso_time
 from processing.quality.checks import Check, failed_names, verdict
 from processing.quantities import ALTITUDE_ATTRIBUTES, QUANTITIES, Axis
-from processing.records import Column, Event, Origin, Profile, Record, ascending_column
+from processing.records import (
+    ORIGIN_NAME,
+    SATELLITE_NAME,
+    Column,
+    Event,
+    Origin,
+    Profile,
+    Record,
+    ascending_column,
+)
 from processing.software import VERSION
 
 LAYOUT = 1
@@ -34,7 +43,6 @@ _SCALARS = {
     "snr": ("mean L1 signal-to-noise ratio above the atmosphere, V/V", "1"),
     "receiver_altitude": ("altitude of a receiver inside the atmosphere", "m"),
 }
-_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
 
 
 def position_attributes(name: str) -> dict[str, str]:
@@ -108,7 +116,7 @@ def _read_column(file: NetcdfFile, dimension: str, axis: Axis) -> Column | None:
     return ascending_column(file.optional(dimension), **values)
 
 
-def _matching(file: NetcdfFile, attribute: str, pattern: str | re.Pattern[str] = _NAME) -> Any:
+def _matching(file: NetcdfFile, attribute: str, pattern: str = ORIGIN_NAME) -> Any:
     value = file.text(attribute)
     if not re.fullmatch(pattern, value):
         raise InputError(f"the attribute {attribute} is missing or wrong: {value[:40]!r}")
@@ -133,8 +141,8 @@ def _read(source: Source) -> list[Record]:
     direction = _matching(file, "direction", "setting|rising|unknown")
     minute = _matching(file, "occultation_id", r".*-\d{12}(-\d+)?").split("-")[2]
     event = Event(
-        mission=_matching(file, "mission", "[A-Za-z0-9]{1,32}"),
-        receiver=_matching(file, "receiver", "[A-Za-z0-9]{1,32}"),
+        mission=_matching(file, "mission", SATELLITE_NAME),
+        receiver=_matching(file, "receiver", SATELLITE_NAME),
         transmitter=_matching(file, "transmitter", r"[GRECJ]\d{2,3}"),
         direction=None if direction == "unknown" else direction,
         time=datetime.fromisoformat(_matching(file, "time_coverage_start", r".*Z")),

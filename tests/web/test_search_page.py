@@ -49,6 +49,8 @@ def test_from_the_home_page_to_a_search_that_can_be_shared(page, site):
     page.get_by_label("Radius (km)").fill("300")
     page.keyboard.press("Enter")
     expect(page.get_by_role("heading", level=1)).to_have_text("1 profile")
+    # Until its script has loaded, the form sends its empty fields too.
+    page.wait_for_load_state("load")
     page.get_by_label("Mission").fill("COSMIC1")
     page.keyboard.press("Enter")
     expect(page).to_have_url(f"{site}/search?near=-35,129&radius-km=300&mission=COSMIC1")
