@@ -6,6 +6,7 @@ grow with the archive. So each step takes a few candidates from the front of eac
 gets furthest in time with them, and only those are tested against the filters.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -32,6 +33,8 @@ class Lanes:
     def front(self, kind: str, order: Order, position: Position, candidates: int, last: bool) -> Select[Any]:
         """Each lane's share of the candidates, or only the last of each share."""
         share = candidates // max(len(self.keys), 1) + 1
+        # A stretch ends with the lane that chance has packed the closest, so allow for that.
+        share += 4 * math.isqrt(share)
         key = (
             func.unnest(literal(list(self.keys), ARRAY(self.column.type)))
             .table_valued("key")

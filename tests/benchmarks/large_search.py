@@ -155,7 +155,8 @@ def slow_cases(site):
 
 def main(folder):
     small, large = (build(folder, count) for count in SIZES)
-    random = np.random.default_rng(0)
+    # Not seeded: a second run on a kept folder would find all its rows in the cache.
+    random = np.random.default_rng()
     with served(small, "serve", "--no-nightly") as first, served(large, "serve", "--no-nightly") as second:
         print("95th percentile in ms at 1 and 10 million, their ratio, and the mean length of each page")
         for name, make in QUERIES.items():
