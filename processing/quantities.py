@@ -25,6 +25,7 @@ QUANTITIES = {
     "refractivity": Quantity("altitude", "refractivity in N-units, (n - 1) x 1e6", "1"),
     "refractivity_uncertainty": Quantity("altitude", "uncertainty of refractivity in N-units", "1"),
     "dry_temperature": Quantity("altitude", "dry temperature", "K"),
+    "dry_temperature_uncertainty": Quantity("altitude", "uncertainty of dry temperature", "K"),
     "dry_pressure": Quantity("altitude", "dry pressure", "Pa"),
     "temperature": Quantity("altitude", "temperature", "K", "air_temperature"),
     "pressure": Quantity("altitude", "pressure", "Pa", "air_pressure"),
@@ -40,6 +41,7 @@ QUANTITIES = {
     "bending_angle_l2": Quantity("impact", "bending angle of the second frequency", "rad"),
     "optimised_bending_angle": Quantity("impact", "bending angle blended with climatology", "rad"),
     "background_bending_angle": Quantity("impact", "bending angle of the climatology", "rad"),
+    "climatology_weight": Quantity("impact", "weight of climatology in the optimised bending angle", "1"),
     "impact_latitude": Quantity("impact", "tangent point latitude of each ray", "degrees_north", "latitude"),
     "impact_longitude": Quantity(
         "impact", "tangent point longitude of each ray", "degrees_east", "longitude"
@@ -53,4 +55,11 @@ ALTITUDE_ATTRIBUTES = {
     "units": "m",
     "positive": "up",
     "axis": "Z",
+}
+
+# One number a profile, in metres above the geoid.
+STRUCTURE_HEIGHTS = {
+    "tropopause_altitude": "altitude of the lapse-rate tropopause, by the WMO's definition",
+    "cold_point_altitude": "altitude of the cold-point tropopause",
+    "boundary_layer_altitude": "altitude of the top of the boundary layer, where refractivity falls fastest",
 }

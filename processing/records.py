@@ -116,6 +116,12 @@ class Profile:
     # Set only for a receiver inside the atmosphere.
     receiver_altitude: float | None = None
     checks: tuple[Check, ...] = ()
+    # Each is None where the profile does not show it; see `processing.structure`.
+    tropopause_altitude: float | None = None
+    cold_point_altitude: float | None = None
+    boundary_layer_altitude: float | None = None
+    # Whether a layer may trap rays, which makes refractivity under it too low. None if not judged.
+    super_refraction: bool | None = None
 
     @property
     def impact_height(self) -> Array | None:

@@ -15,7 +15,7 @@ from processing.formats.interface import Format, Source
 from processing.formats.netcdf import NetcdfFile, is_netcdf, new_netcdf, scratch_path
 from processing.geodesy.time_scales import iso_time
 from processing.quality.checks import Check, failed_names, verdict
-from processing.quantities import ALTITUDE_ATTRIBUTES, QUANTITIES, Axis
+from processing.quantities import ALTITUDE_ATTRIBUTES, QUANTITIES, STRUCTURE_HEIGHTS, Axis
 from processing.records import (
     ORIGIN_NAME,
     SATELLITE_NAME,
@@ -42,7 +42,14 @@ _SCALARS = {
     "geoid_undulation": ("height of the EGM96 geoid above the WGS 84 ellipsoid", "m"),
     "snr": ("mean L1 signal-to-noise ratio above the atmosphere, V/V", "1"),
     "receiver_altitude": ("altitude of a receiver inside the atmosphere", "m"),
+    **{name: (long_name, "m") for name, long_name in STRUCTURE_HEIGHTS.items()},
 }
+SUPER_REFRACTION_ATTRIBUTES: dict[str, Any] = {
+    "long_name": "signs of a duct, under which refractivity is too low",
+    "flag_values": np.array([0, 1], "i1"),
+    "flag_meanings": "no_sign suspected",
+}
+_SCALAR_TYPES = {"time": "i8", "super_refraction": "i1"}
 
 
 def position_attributes(name: str) -> dict[str, str]:
@@ -57,13 +64,16 @@ def _write_column(dataset: Any, dimension: str, attributes: Mapping[str, str], c
     for name, quantity in QUANTITIES.items():
         if name in column:
             variable = dataset.createVariable(name, "f4", (dimension,), fill_value=np.nan)
-            variable.setncatts(quantity.attributes)
+            linked = f"{name}_uncertainty"
+            variable.setncatts(
+                quantity.attributes | ({"ancillary_variables": linked} if linked in column else {})
+            )
             variable[:] = column[name]
 
 
 def _write_scalar(dataset: Any, name: str, value: float | None, attributes: Mapping[str, str]) -> None:
     if value is not None:
-        variable = dataset.createVariable(name, "i8" if name == "time" else "f8")
+        variable = dataset.createVariable(name, _SCALAR_TYPES.get(name, "f8"))
         variable.setncatts(attributes)
         variable[...] = value
 
@@ -108,6 +118,7 @@ def profile_bytes(profile: Profile, provenance: Mapping[str, str]) -> bytes:
                 )
             for name, (long_name, units) in _SCALARS.items():
                 _write_scalar(dataset, name, getattr(profile, name), {"long_name": long_name, "units": units})
+            _write_scalar(dataset, "super_refraction", profile.super_refraction, SUPER_REFRACTION_ATTRIBUTES)
         return path.read_bytes()
 
 
@@ -158,6 +169,7 @@ def _read(source: Source) -> list[Record]:
         by_altitude=_read_column(file, "altitude", "altitude"),
         by_impact=_read_column(file, "impact_parameter", "impact"),
         checks=_read_checks(file),
+        super_refraction=None if (flag := file.number("super_refraction")) is None else bool(flag),
         **{name: file.number(name) for name in _SCALARS},
     )
     return [profile]

@@ -16,7 +16,11 @@ class Limits(Options):
     phase_jumps: int = number(20, 0, 10**7, "Most other steps in phase that are repaired.")
     phase_spikes: int = number(50, 0, 10**7, "Most single wild samples that are repaired.")
     doppler_jump: float = number(0.8, 0, 1e6, "Largest sudden change of Doppler above the troposphere (m/s).")
+    optics_mismatch: float = number(
+        0.03, 0, 10, "Largest mean share by which wave and geometric optics may differ where blended."
+    )
     l2_loss: float = number(20e3, 0, 2e5, "L2 must be usable down to this impact height (m).")
+    l2_degradation: float = number(30e3, 0, 2e5, "Erratic L2 may be left out up to this impact height (m).")
     l1_l2_difference: float = number(1e-3, 0, 1, "Largest difference of L1 and L2 bending under 80 km (rad).")
     phase_top: float = number(60e3, 0, 2e5, "Excess phase must begin above this impact height (m).")
     bending_top: float = number(35e3, 0, 2e5, "A centre's bending angles must begin above this height (m).")

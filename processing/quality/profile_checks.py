@@ -40,13 +40,17 @@ def refractivity_departure(altitude: Array, refractivity: Array, background: Arr
     return judge("refractivity_departure", largest, "magnitude at most", limits.refractivity_departure)
 
 
+def refractivity_gradient(altitude: Array, refractivity: Array) -> Array:
+    """Over the 200 m above each level."""
+    return (np.interp(altitude + _GRADIENT_DEPTH, altitude, refractivity) - refractivity) / _GRADIENT_DEPTH
+
+
 def super_refraction(altitude: Array, refractivity: Array, limits: Limits) -> tuple[Check, float]:
     """The check, and the altitude under which the profile is not to be trusted.
 
     Rays are trapped at -0.157 N-units per metre, and the Abel inversion is biased low under such a layer.
     """
-    above = np.interp(altitude + _GRADIENT_DEPTH, altitude, refractivity)
-    gradient = (above - refractivity) / _GRADIENT_DEPTH
+    gradient = refractivity_gradient(altitude, refractivity)
     steepest, limit = float(gradient.min()), limits.super_refraction
     if steepest >= limit:
         return judge("super_refraction", steepest, "at least", limit, "1/m"), -np.inf

@@ -1,6 +1,6 @@
 """The first half of the chain: ionosphere-free bending angles, from phase or from a centre's profile."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,15 +12,22 @@ from processing.quality.checks import Check, judge
 from processing.records import ExcessPhase, Profile
 from processing.retrieval import ionosphere
 from processing.retrieval.climatology import Climatology, climatology
-from processing.retrieval.expected_signal import expected_signal
-from processing.retrieval.geometric_optics import geometric_optics
+from processing.retrieval.geometry import Geometry
 from processing.retrieval.levels import Site, cell_means, even_levels
-from processing.retrieval.phase_preparation import clean_phase
+from processing.retrieval.optics import Optics, optics
 from processing.retrieval.recipe import Recipe
 from processing.retrieval.samples import ATMOSPHERE_TOP, ordered_samples, refuse_airborne
 
-BENDING_STEPS = {"geometric-optics": geometric_optics}
 IONOSPHERE_STEPS = {"dual-frequency": ionosphere.dual_frequency, "none": ionosphere.uncorrected}
+
+
+@dataclass(frozen=True)
+class PhaseSource:
+    """How bending angles were made from phase."""
+
+    optics: Optics
+    geometry: Geometry
+    correction: ionosphere.Correction | None
 
 
 @dataclass(frozen=True)
@@ -31,6 +38,7 @@ class Bending:
     climatology: Climatology
     impact_parameter: Array
     values: dict[str, Array]
+    source: PhaseSource | None = None
 
 
 def _trimmed(site: Site, background: Climatology, impact: Array, values: dict[str, Array]) -> Bending:
@@ -47,22 +55,25 @@ def from_phase(phase: ExcessPhase, recipe: Recipe, checks: list[Check]) -> Bendi
     place = geometry.latitude, geometry.longitude
     site = Site(*place, geometry.radius, geoid_undulation(*place))
     background = climatology(phase.event.time, *place, site.radius, recipe.climatology)
-    expected = expected_signal(geometry, background)
-    clean = clean_phase(phase, samples, expected, recipe, checks)
-    rays = BENDING_STEPS[recipe.bending.method](clean, geometry, expected, background, site, recipe)
+    traced = optics(phase, samples, background, site, recipe, checks)
+    rays = traced.rays
+    latitude, longitude, azimuth = geometry.tangent_points(rays.clock, rays.impact_parameter, rays.l1)
     frequencies = phase.frequency_l1, phase.frequency_l2
+    corrected, correction = IONOSPHERE_STEPS[recipe.ionosphere.method](
+        rays, frequencies, site, recipe, checks
+    )
     values = {
-        "bending_angle": IONOSPHERE_STEPS[recipe.ionosphere.method](rays, frequencies, site, recipe, checks),
+        "bending_angle": corrected,
         "bending_angle_l1": rays.l1,
         "bending_angle_l2": rays.l2,
-        "impact_latitude": rays.latitude,
-        "impact_longitude": rays.longitude,
-        "impact_azimuth": rays.azimuth,
+        "impact_latitude": latitude,
+        "impact_longitude": longitude,
+        "impact_azimuth": azimuth,
     }
     bending = _trimmed(site, background, rays.impact_parameter, values)
     top = float(bending.impact_parameter[-1] - site.sea_level)
     checks.append(judge("phase_top", top, "at least", recipe.quality.phase_top, "m"))
-    return bending
+    return replace(bending, source=PhaseSource(traced, geometry, correction))
 
 
 def _site(profile: Profile) -> Site:

@@ -6,15 +6,22 @@ One above the profile or in the troposphere is cut off, and counts as repaired. 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from processing.arrays import Array
 from processing.quality.checks import Check, judge
+from processing.quality.limits import Limits
 from processing.retrieval.phase_repair import running_rate
 
 NEEDED_TOP = 80e3
 # Rays that arrive together in the troposphere differ by up to about this, in m/s.
 _MULTIPATH_DOPPLER = 5.0
 _JUMP_LAG = 0.1
+# Rays in the troposphere have a Doppler this far from the dry climatology's, within this much (m/s).
+_MOIST_DOPPLER, _DOPPLER_RANGE = 2.0, 7.0
+_LASTING = 0.5
+# Six standard deviations of the jumps that noise makes, in medians of the rate's scatter.
+_NOISE_JUMP, _NOISE_SAMPLES = 4.5, 201
 
 
 @dataclass(frozen=True)
@@ -64,4 +71,32 @@ def doppler_jump(clock: Array, phase: Array, height: Array, floor: float, limit:
     padded = np.pad(rate, lag, mode="edge")
     change = np.abs(padded[2 * lag :] - padded[: -2 * lag])
     allowed = np.where(height[:-1] < floor, max(limit, _MULTIPATH_DOPPLER), limit)
-    return _locate("doppler_jump", change, change > allowed, height[:-1], floor, limit, "m/s")
+    beyond = change > allowed
+    if beyond.any():
+        scatter = np.abs(np.diff(phase) / np.diff(clock) - rate)
+        beyond &= change > _NOISE_JUMP * median_filter(scatter, _NOISE_SAMPLES, mode="mirror")
+        change = np.where(beyond, change, np.minimum(change, allowed))
+    return _locate("doppler_jump", change, beyond, height[:-1], floor, limit, "m/s")
+
+
+def under_overlapping_rays(
+    clock: Array, phase: Array, height: Array, coherent: Array, limits: Limits
+) -> Break | None:
+    """The first long gap, or lasting Doppler that no ray can have. `phase` is less the expected signal's."""
+    if clock.size < 2:
+        return None
+    interval = np.diff(clock)
+    usual = np.median(interval)
+    departure = (
+        np.abs(running_rate(clock, phase, round(_LASTING / usual) | 1) - _MOIST_DOPPLER) * coherent[1:]
+    )
+    faults = [
+        ("data_gap", interval - usual, limits.data_gap, limits.data_gap + usual / 2, "s"),
+        ("doppler_jump", departure, limits.doppler_jump, max(limits.doppler_jump, _DOPPLER_RANGE), "m/s"),
+    ]
+    found = [
+        _locate(name, size, size > allowed, height[:-1], np.inf, limit, units)
+        for name, size, limit, allowed, units in faults
+        if size.max() > allowed
+    ]
+    return min(found, key=lambda each: each.stop, default=None)

@@ -7,10 +7,12 @@ from processing.errors import RetrievalError
 from processing.quality.checks import RejectedError, failed_names
 from processing.records import ExcessPhase, Origin, Profile, Record
 from processing.retrieval import bending_stage
+from processing.retrieval.ducts import may_be_ducted
 from processing.retrieval.inversion_stage import invert
 from processing.retrieval.recipe import Recipe
 from processing.retrieval.recipe_files import load_recipe
 from processing.software import VERSION
+from processing.structure import with_structure
 
 
 def retrieve(record: Record, recipe: Recipe | None = None) -> Profile:
@@ -32,8 +34,8 @@ def retrieve(record: Record, recipe: Recipe | None = None) -> Profile:
         if isinstance(error, RejectedError) or not failed_names(checks[inherited:]):
             raise
         raise RejectedError(checks) from error
-    site = bending.site
-    return Profile(
+    site, waves = bending.site, bending.source.optics.waves if bending.source else None
+    profile = Profile(
         event=replace(record.event, latitude=site.latitude, longitude=site.longitude),
         origin=Origin("occulta", VERSION),
         kind="profile",
@@ -43,7 +45,9 @@ def retrieve(record: Record, recipe: Recipe | None = None) -> Profile:
         geoid_undulation=site.undulation,
         snr=record.snr,
         checks=tuple(checks),
+        super_refraction=may_be_ducted(by_altitude, by_impact, waves, recipe.output.super_refraction_flag),
     )
+    return with_structure(profile)
 
 
 def lowest_level(records: Iterable[Record]) -> list[Record]:

@@ -12,12 +12,12 @@ from processing.retrieval.geometry import Geometry
 
 @dataclass(frozen=True)
 class ExpectedSignal:
-    """On the geometry's clock. `height` is impact height; `phase` is a function of the clock."""
+    """On the geometry's clock. `height` is impact height; `phase_at` is a function of the clock."""
 
     impact_parameter: Array
     height: Array
     doppler: Array
-    phase: CubicHermiteSpline
+    phase_at: CubicHermiteSpline
 
 
 def expected_signal(geometry: Geometry, climatology: Climatology) -> ExpectedSignal:

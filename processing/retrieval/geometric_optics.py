@@ -22,6 +22,18 @@ def _window(width: float, geometry: Geometry) -> int:
     return max(round(width / geometry.descent_speed / geometry.interval), 5) | 1
 
 
+def _coarse_share(height: Array, recipe: Recipe) -> Array:
+    return np.clip((recipe.phase.troposphere_top - height) / _BLEND_DEPTH, 0, 1)
+
+
+def filter_seconds(height: Array, geometry: Geometry, recipe: Recipe) -> Array:
+    """How long the Doppler filter is at these impact heights."""
+    fine, coarse = (
+        _window(width, geometry) for width in (recipe.bending.smoothing, recipe.bending.troposphere_smoothing)
+    )
+    return (fine + _coarse_share(height, recipe) * (coarse - fine)) * geometry.interval
+
+
 def _rate(phase: Array, window: int, interval: float) -> Array:
     """A cubic Savitzky-Golay derivative."""
     return savgol_filter(phase, min(window, (phase.size - 1) | 1), 3, deriv=1, delta=interval)
@@ -46,11 +58,15 @@ def _trace(
     narrow = _window(recipe.bending.smoothing, geometry)
     if known.size < 2 * narrow:
         return None
-    fine = _rate(phase[known], narrow, geometry.interval)
-    coarse = _rate(phase[known], _window(recipe.bending.troposphere_smoothing, geometry), geometry.interval)
-    share = np.clip((recipe.phase.troposphere_top - expected.height[known]) / _BLEND_DEPTH, 0, 1)
+    rate, share = (
+        _rate(phase[known], narrow, geometry.interval),
+        _coarse_share(expected.height[known], recipe),
+    )
+    if share.any():
+        wide = _window(recipe.bending.troposphere_smoothing, geometry)
+        rate += share * (_rate(phase[known], wide, geometry.interval) - rate)
     doppler = expected.doppler.copy()
-    doppler[known] += fine + share * (coarse - fine)
+    doppler[known] += rate
     impact = impact_from_doppler(geometry, doppler, expected.impact_parameter)
     # The filter is one-sided, and so noisy, at the ends.
     known = known[narrow // 2 : -(narrow // 2)]
@@ -81,4 +97,4 @@ def geometric_optics(
     l2 = (
         np.full(levels.size, np.nan) if second is None else cell_means(levels, step, *second[:2], climatology)
     )
-    return Rays(levels, l1, l2, *geometry.tangent_points(np.interp(levels, impact, clock), levels, l1))
+    return Rays(levels, l1, l2, l1 - l2, np.interp(levels, impact, clock))

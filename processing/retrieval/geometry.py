@@ -91,6 +91,18 @@ class Geometry:
         doppler = impact * self.angle_rate + near_rate * near + far_rate * far - self.range_rate
         return doppler, self.angle_rate - impact * (near_rate / near + far_rate / far)
 
+    def ray_at(self, clock: Array, linear: Array, about: Array) -> tuple[Array, Array]:
+        """Impact parameter and bending, for an impact parameter found from Doppler's slope at `about`."""
+        near, far, angle = (
+            np.interp(clock, self.clock, series)
+            for series in (self.receiver_radius, self.transmitter_radius, self.angle)
+        )
+        # The transmitter's share of Doppler's curvature is a hundred times smaller.
+        climb = np.interp(clock, self.clock, self.receiver_climb / self.angle_rate)
+        squared = near**2 - about**2
+        impact = linear + climb * near / (squared * np.sqrt(squared)) * (linear - about) ** 2 / 2
+        return impact, angle - np.arccos(impact / near) - np.arccos(impact / far)
+
     def tangent_points(self, clock: Array, impact: Array, bending: Array) -> tuple[Array, Array, Array]:
         """Latitude, longitude and azimuth at the lowest point of rays, halfway through their bending."""
         index = np.clip(np.rint((clock - self.clock[0]) / self.interval).astype(int), 0, self.clock.size - 1)

@@ -11,8 +11,7 @@ from processing.retrieval.abel import log_index_from_bending
 from processing.retrieval.bending_stage import Bending
 from processing.retrieval.recipe import Recipe
 from processing.retrieval.samples import ATMOSPHERE_TOP
-
-OPTIMISATION_STEPS = {"statistical": optimisation.statistical, "none": optimisation.unoptimised}
+from processing.retrieval.uncertainty import uncertainties
 
 
 def invert(bending: Bending, recipe: Recipe, checks: list[Check]) -> tuple[Column, Column]:
@@ -27,9 +26,8 @@ def invert(bending: Bending, recipe: Recipe, checks: list[Check]) -> tuple[Colum
     checks += profile_checks.noise_aloft(*measured, limits)
     checks.append(profile_checks.bending_departure(*measured, limits))
 
-    optimised = OPTIMISATION_STEPS[recipe.optimisation.method](
-        height, observed, background, recipe.optimisation
-    )
+    blend = optimisation.blend(height, observed, background, recipe.optimisation)
+    optimised = blend.of(observed)
     log_index = log_index_from_bending(impact, optimised)
     refractivity = 1e6 * np.expm1(log_index)
     altitude = impact * np.exp(-log_index) - site.sea_level
@@ -52,17 +50,25 @@ def invert(bending: Bending, recipe: Recipe, checks: list[Check]) -> tuple[Colum
     checks.append(profile_checks.refractivity_departure(altitude[kept], refractivity[kept], expected, limits))
     checks.append(judge("penetration", float(altitude[kept[0]]), "at most", limits.penetration, "m"))
 
+    temperature = hydrostatic.dry_temperature(pressure, refractivity)
+    spread = uncertainties(bending, blend, altitude, refractivity, temperature, recipe)
     by_altitude = ascending_column(
         altitude[kept],
         latitude=bending.values["impact_latitude"][kept],
         longitude=bending.values["impact_longitude"][kept],
         refractivity=refractivity[kept],
-        dry_temperature=hydrostatic.dry_temperature(pressure, refractivity)[kept],
+        refractivity_uncertainty=spread.refractivity[kept],
+        dry_temperature=temperature[kept],
+        dry_temperature_uncertainty=np.where(
+            np.isnan(temperature[kept]), np.nan, spread.dry_temperature[kept]
+        ),
         dry_pressure=pressure[kept],
     )
     by_impact = ascending_column(
         impact[kept],
         **{name: values[kept] for name, values in bending.values.items()},
+        bending_angle_uncertainty=spread.bending_angle[kept],
+        climatology_weight=blend.climatology_weight()[kept],
         optimised_bending_angle=optimised[kept],
         background_bending_angle=background[kept],
     )

@@ -30,9 +30,9 @@ class Rays:
     impact_parameter: Array
     l1: Array
     l2: Array
-    latitude: Array
-    longitude: Array
-    azimuth: Array
+    # L1 minus L2 with the same filter on both, which `l1` need not have.
+    difference: Array
+    clock: Array
 
 
 def even_levels(bottom: float, top: float, site: Site, step: float) -> Array:

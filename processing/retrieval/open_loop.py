@@ -1,15 +1,25 @@
 """Reconnect open-loop phase, which is wrapped about the receiver's model and flipped by navigation bits."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from processing.arrays import Array
+from processing.geodesy.frames import SPEED_OF_LIGHT
+from processing.records import ExcessPhase
+from processing.retrieval import navigation_bits, phase_repair
+from processing.retrieval.expected_signal import ExpectedSignal
+from processing.retrieval.samples import Samples
 
 # Navigation bits flip about every other sample; connected phase does so only in deep fades.
 _FLIPPED_SHARE = 0.05
 
 
 def reconnected(clock: Array, phase: Array, model: Array, wavelength: float) -> Array:
-    """Take each step modulo half a cycle, about the step that the model or the earlier samples predict."""
+    """Take each step modulo half a cycle, about the step that the model or the earlier samples predict.
+
+    This is enough for one ray at a time. Wave optics needs `without_bits`.
+    """
     interval, step, predicted = np.diff(clock), np.diff(phase), np.diff(model)
     open_loop = np.isfinite(predicted)
     if not open_loop.any() or np.mean(np.abs(step - predicted)[open_loop] > wavelength / 4) < _FLIPPED_SHARE:
@@ -24,3 +34,36 @@ def reconnected(clock: Array, phase: Array, model: Array, wavelength: float) -> 
             recent = slice(max(join - 5, 0), join)
             step[join] = unflipped(step[join], np.median(step[recent] / interval[recent]) * interval[join])
     return phase[0] + np.append(0.0, np.cumsum(step))
+
+
+def _predicted_steps(clock: Array, model: Array, expected: ExpectedSignal) -> Array:
+    """The receiver's model, continued by the expected signal where there is none."""
+    interval, smooth = np.diff(clock), np.diff(expected.phase_at(clock))
+    offset = (np.diff(model) - smooth) / interval
+    known = np.flatnonzero(np.isfinite(offset))
+    return (
+        smooth + interval * np.interp(np.arange(offset.size), known, offset[known]) if known.size else smooth
+    )
+
+
+def without_bits(phase: ExcessPhase, samples: Samples, expected: ExpectedSignal, noise: float) -> ExcessPhase:
+    """The record with connected L1 phase, which is NaN where the receiver gave none."""
+    l1, snr = phase.phase_l1[samples.index], phase.snr_l1[samples.index]
+    kept = np.flatnonzero(np.isfinite(l1) & ~phase_repair.stuck(l1) & ~(snr <= 0))
+    wavelength, rate = SPEED_OF_LIGHT / phase.frequency_l1, 1 / samples.geometry.interval
+    if kept.size < rate:
+        return phase
+    index, clock, amplitude = samples.index[kept], samples.clock[kept], np.nan_to_num(snr[kept])
+    cycles = l1[kept] / wavelength
+    model = np.full(kept.size, np.nan) if phase.open_loop_model is None else phase.open_loop_model[index]
+    first = navigation_bits.first_flipped(cycles, amplitude, np.isfinite(model), rate)
+    connected = np.full(phase.time.size, np.nan)
+    connected[index] = l1[kept]
+    if first is not None and first < kept.size - 3:
+        tail = slice(max(first - 3, 0), None)
+        predicted = _predicted_steps(clock[tail], model[tail], expected) / wavelength
+        steps = navigation_bits.steps_without_bits(
+            np.diff(cycles[tail]), predicted, amplitude[tail], np.diff(clock[tail]) * rate, rate, noise
+        )
+        connected[index[tail][1:]] = wavelength * (cycles[tail][0] + np.cumsum(steps))
+    return replace(phase, phase_l1=connected, open_loop_model=None)

@@ -1,11 +1,12 @@
 """Blend noisy bending angles aloft with climatology, and continue them to the top of the atmosphere.
 
-Each function takes impact heights up to that top, observed bending that is NaN above the data, and
-climatology's bending.
+Impact heights reach up to that top, and observed bending is NaN above the data.
 """
 
+from dataclasses import dataclass, replace
+
 import numpy as np
-from scipy.linalg import solveh_banded
+from scipy.linalg import cholesky_banded, solveh_banded
 
 from processing.arrays import Array
 from processing.retrieval.recipe import OptimisationOptions
@@ -31,21 +32,16 @@ def _noise(height: Array, observed: Array, background: Array) -> float:
     return max(float(np.sqrt(np.mean(departure**2))), _LEAST_NOISE) if departure.size else _LEAST_NOISE
 
 
-def _fitted(height: Array, observed: Array, background: Array, noise: float, bottom: float) -> Array:
-    """Climatology scaled and tilted to the data, as far as their noise allows."""
-    known = np.isfinite(observed)
-    top = min(bottom + _FIT_DEPTH, height[known][-1])
-    layer = known & (height >= top - _FIT_DEPTH) & (height <= top)
-    if top < 25e3 or not layer.any():
-        return background
+def _fit(height: Array, count: int, background: Array, noise: float, bottom: float) -> tuple[Array, Array]:
+    """Shapes that scale and tilt climatology, and the weights that fit them to its relative misfit."""
+    top = min(bottom + _FIT_DEPTH, height[count - 1])
+    layer = (height >= top - _FIT_DEPTH) & (height <= top) & (top >= 25e3)
     tilt = np.clip((height - top) / (_FIT_DEPTH / 2) + 1, -1, 1)
     basis = np.stack((np.ones_like(height), tilt), axis=1)
     # Gravity waves add a few per cent that no smooth fit can follow.
-    variance = (noise / background[layer]) ** 2 + 0.03**2
-    weighted = basis[layer].T / variance * (height[1] - height[0]) / _CORRELATION_LENGTH
-    normal = weighted @ basis[layer] + np.diag(_PRIOR**-2)
-    coefficients = np.linalg.solve(normal, weighted @ (observed[layer] / background[layer] - 1))
-    return background * np.clip(1 + basis @ coefficients, 0.5, 2.0)
+    variance = (noise / np.where(layer, background, 1.0)) ** 2 + 0.03**2
+    weighted = basis.T * (layer / variance * (height[1] - height[0]) / _CORRELATION_LENGTH)
+    return basis, np.linalg.solve(weighted @ basis + np.diag(_PRIOR**-2), weighted)[:, :count]
 
 
 def _inverse_correlation(count: int, step: float) -> Array:
@@ -56,32 +52,93 @@ def _inverse_correlation(count: int, step: float) -> Array:
     return bands / (1 - neighbour**2)
 
 
-def statistical(height: Array, observed: Array, background: Array, options: OptimisationOptions) -> Array:
+def _times(bands: Array, values: Array) -> Array:
+    """A symmetric tridiagonal matrix times each row of `values`."""
+    result = bands[1] * values
+    result[..., 1:] += bands[0, 1:] * values[..., :-1]
+    result[..., :-1] += bands[0, 1:] * values[..., 1:]
+    return result
+
+
+@dataclass(frozen=True)
+class Blend:
     """α = b + (B⁻¹ + O⁻¹)⁻¹ O⁻¹ (y − b), for fitted climatology b and errors estimated from this event.
 
     Noise is correlated over a short distance and climatology's error over a long one, so noisy data
-    still correct the broad shape.
+    still correct the broad shape. Without `error`, the data are used as they are.
     """
-    noise = _noise(height, observed, background)
-    fitted = _fitted(height, observed, background, noise, options.fit_bottom)
+
+    height: Array
+    # How many levels, from the bottom, were observed.
+    count: int
+    background: Array
+    fitted: Array
+    noise: float
+    error: Array | None
+    options: OptimisationOptions
+
+    def _system(self, error: Array) -> tuple[Array, Array, Array]:
+        """The unknown is the correction in units of climatology's error, which keeps it well scaled."""
+        step, count = self.height[1] - self.height[0], self.count
+        system = _inverse_correlation(self.height.size, step / self.options.background_correlation)
+        inverse = _inverse_correlation(count, step / self.options.noise_correlation)
+        scale = error[:count] / self.noise
+        system[1, :count] += inverse[1] * scale**2
+        system[0, 1:count] += inverse[0, 1:] * scale[1:] * scale[:-1]
+        return system, inverse, scale / self.noise
+
+    def of(self, observed: Array) -> Array:
+        if self.error is None:
+            return np.where(np.isfinite(observed), observed, self.fitted)
+        system, inverse, scale = self._system(self.error)
+        forcing = np.zeros(self.height.size)
+        forcing[: self.count] = scale * _times(inverse, (observed - self.fitted)[: self.count])
+        return self.fitted + self.error * solveh_banded(system, forcing)
+
+    def climatology_weight(self) -> Array:
+        """The share of climatology's error variance that the data leave: the inverse system's diagonal."""
+        if self.error is None:
+            return (np.arange(self.height.size) >= self.count).astype(float)
+        system = self._system(self.error)[0]
+        mirrored = np.array([np.roll(system[0, ::-1], 1), system[1, ::-1]])
+        return 1 / (cholesky_banded(system)[1] ** 2 + cholesky_banded(mirrored)[1, ::-1] ** 2 - system[1])
+
+    def thinned(self, stride: int) -> "Blend":
+        arrays = {name: getattr(self, name) for name in ("height", "background", "fitted", "error")}
+        thin = {name: array[::stride] for name, array in arrays.items() if array is not None}
+        return replace(self, count=-(-self.count // stride), **thin)
+
+    def sensitivity(self, rows: Array) -> Array:
+        """Rows that weigh the result, as rows that weigh the observations, through the blend and the fit."""
+        direct = rows[:, : self.count]
+        if self.error is not None:
+            system, inverse, scale = self._system(self.error)
+            solved = solveh_banded(system, (rows * self.error).T, check_finite=False).T
+            direct = _times(inverse, scale * solved[:, : self.count])
+        basis, weights = _fit(self.height, self.count, self.background, self.noise, self.options.fit_bottom)
+        shapes = basis * self.background[:, None]
+        return direct + (rows @ shapes - direct @ shapes[: self.count]) @ (
+            weights / self.background[: self.count]
+        )
+
+    def response(self, levels: Array, wavenumber: Array) -> Array | float:
+        """The share of a short wave in the data that passes, as (level, wavenumber)."""
+        if self.error is None:
+            return 1.0
+        long, short = self.options.background_correlation, self.options.noise_correlation
+        trusted = (self.error[levels, None] / self.noise) ** 2 * (
+            long / short * (1 + (wavenumber * short) ** 2) / (1 + (wavenumber * long) ** 2)
+        )
+        return trusted / (1 + trusted)
+
+
+def blend(height: Array, observed: Array, background: Array, options: OptimisationOptions) -> Blend:
+    noise, count = _noise(height, observed, background), int(np.isfinite(observed).sum())
+    basis, weights = _fit(height, count, background, noise, options.fit_bottom)
+    fitted = background * np.clip(
+        1 + basis @ (weights @ (observed[:count] / background[:count] - 1)), 0.5, 2.0
+    )
     clear = np.isfinite(observed) & (height >= 20e3) & (fitted > 30 * noise)
     misfit = float(np.sqrt(np.mean((observed[clear] / fitted[clear] - 1) ** 2))) if clear.any() else 0.0
-    error = max(misfit, options.least_background_error) * fitted
-    step, count = height[1] - height[0], int(np.isfinite(observed).sum())
-    # The unknown is the correction in units of climatology's error, which keeps the system well scaled.
-    system = _inverse_correlation(height.size, step / options.background_correlation)
-    inverse = _inverse_correlation(count, step / options.noise_correlation)
-    scale, departure = error[:count] / noise, (observed - fitted)[:count] / noise
-    system[1, :count] += inverse[1] * scale**2
-    system[0, 1:count] += inverse[0, 1:] * scale[1:] * scale[:-1]
-    forcing = np.zeros(height.size)
-    forcing[:count] = inverse[1] * departure
-    forcing[1:count] += inverse[0, 1:] * departure[:-1]
-    forcing[: count - 1] += inverse[0, 1:] * departure[1:]
-    forcing[:count] *= scale
-    return fitted + error * solveh_banded(system, forcing)
-
-
-def unoptimised(height: Array, observed: Array, background: Array, options: OptimisationOptions) -> Array:
-    fitted = _fitted(height, observed, background, _noise(height, observed, background), options.fit_bottom)
-    return np.where(np.isfinite(observed), observed, fitted)
+    error = max(misfit, options.least_background_error) * fitted if options.method == "statistical" else None
+    return Blend(height, count, background, fitted, noise, error, options)

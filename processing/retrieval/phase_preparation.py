@@ -12,6 +12,7 @@ from processing.quality.checks import Check, RejectedError, failed_names, judge
 from processing.records import ExcessPhase
 from processing.retrieval import breaks, open_loop, phase_repair, second_frequency
 from processing.retrieval.expected_signal import ExpectedSignal
+from processing.retrieval.phase_noise import PhaseNoise, phase_noise
 from processing.retrieval.recipe import Recipe
 from processing.retrieval.samples import Samples
 
@@ -31,6 +32,9 @@ class CleanPhase:
 
     l1: Array
     l2: Array
+    # True if a gap or a jump cut L1 off.
+    broken: bool
+    noise: PhaseNoise
 
 
 def _require_samples(count: int, checks: list[Check]) -> None:
@@ -102,20 +106,27 @@ def _second_frequency(
 
 
 def clean_phase(
-    phase: ExcessPhase, samples: Samples, expected: ExpectedSignal, recipe: Recipe, checks: list[Check]
+    phase: ExcessPhase,
+    samples: Samples,
+    expected: ExpectedSignal,
+    recipe: Recipe,
+    checks: list[Check],
+    lowest: float = -np.inf,
 ) -> CleanPhase:
+    """Of the samples whose expected impact height is above `lowest`."""
     grid, floor, limits = samples.geometry.clock, recipe.phase.troposphere_top, recipe.quality
     height, wavelength = np.interp(samples.clock, grid, expected.height), SPEED_OF_LIGHT / phase.frequency_l1
     checks.append(judge("snr", phase.snr, "at least", limits.snr, "V/V"))
-    kept = np.flatnonzero(_tracked(phase, samples, height, recipe))
+    kept = np.flatnonzero(_tracked(phase, samples, height, recipe) & (height > lowest))
     _require_samples(kept.size, checks)
     index, clock, height = samples.index[kept], samples.clock[kept], height[kept]
-    residual = _first_frequency(phase, index, clock) - expected.phase(clock)
+    residual = _first_frequency(phase, index, clock) - expected.phase_at(clock)
 
     kept = np.flatnonzero(~phase_repair.in_burst(clock, residual, wavelength, height >= floor))
     _require_samples(kept.size, checks)
     gap = breaks.data_gap(clock[kept], height[kept], floor, limits.data_gap)
     checks.append(gap.check)
+    broken = gap.stop < kept.size
     kept = kept[gap.start : gap.stop]
     _require_samples(kept.size, checks)
     index, clock, height = index[kept], clock[kept], height[kept]
@@ -123,14 +134,16 @@ def clean_phase(
     first = phase_repair.repaired(clock, residual[kept], wavelength, height >= floor)
     jump = breaks.doppler_jump(clock, first.phase, height, floor, limits.doppler_jump)
     checks.append(jump.check)
+    broken |= jump.stop < clock.size
     span = np.arange(jump.start, jump.stop)
     _require_samples(span.size, checks)
 
-    l1 = (first.phase + expected.phase(clock))[span]
+    l1 = (first.phase + expected.phase_at(clock))[span]
     tracked, difference, repairs = _second_frequency(phase, index[span], clock[span], l1, height[span], floor)
     checks += _repair_checks([(first, _before_the_end(height, clock, span)), *repairs], recipe)
     on_grid = interpolate(grid, clock[span], first.phase[span])
-    return CleanPhase(on_grid, on_grid + interpolate(grid, tracked, difference))
+    noise = phase_noise(clock[span], first.phase[span], tracked, difference)
+    return CleanPhase(on_grid, on_grid + interpolate(grid, tracked, difference), broken, noise)
 
 
 def _before_the_end(height: Array, clock: Array, used: Array) -> Array:

@@ -10,6 +10,7 @@ from processing.arrays import Array
 _TREND_SAMPLES = 9
 _BURST_TREND_SAMPLES = 31
 _NOISE_SAMPLES = 101
+_STEP_SAMPLES = 15
 _SIGMAS = 6 * 1.4826
 
 
@@ -56,6 +57,14 @@ def in_burst(clock: Array, phase: Array, wavelength: float, single_ray: Array) -
     return dropped
 
 
+def _lasting_step(clock: Array, phase: Array, step: int) -> float:
+    """The offset between the samples on either side of a step, leaving out the two that make it."""
+    near = np.arange(max(step - _STEP_SAMPLES, 0), min(step + _STEP_SAMPLES + 2, phase.size))
+    near = near[(near < step) | (near > step + 1)]
+    basis = np.column_stack((near > step, np.vander(clock[near] - clock[step], 3)))
+    return float(np.linalg.lstsq(basis, phase[near] - phase[step])[0][0])
+
+
 def repaired(clock: Array, phase: Array, wavelength: float, single_ray: Array) -> Repaired:
     """Where rays overlap, fast changes of phase are real; there only steps of over a cycle are removed."""
     interval = np.diff(clock)
@@ -76,6 +85,12 @@ def repaired(clock: Array, phase: Array, wavelength: float, single_ray: Array) -
     # What a lone wild sample takes away it gives back exactly, so it leaves no step behind.
     lone = first[~np.append(returns, False)[first + 1]]
     correction[lone + 1] = -correction[lone]
+    # Weak signals make wild steps by chance. Removing one of those would put in a step that was not there.
+    doubtful = np.flatnonzero(faulty & ~in_spike & single_ray[1:] & (np.abs(surprise) < 2 * noise))
+    mended = phase - np.append(0.0, np.cumsum(correction)) if doubtful.size else phase
+    for step in doubtful.tolist():
+        if _lasting_step(clock, mended, step) / correction[step] < -0.5:
+            correction[step], faulty[step], slipped[step] = 0.0, False, False
     return Repaired(
         phase - np.append(0.0, np.cumsum(correction)),
         np.flatnonzero(slipped),

@@ -18,10 +18,33 @@ class PhaseOptions(Options):
 
 
 class BendingOptions(Options):
-    method: Literal["geometric-optics"] = Field("geometric-optics", description="How phase becomes bending.")
+    method: Literal["geometric-optics", "wave-optics"] = Field(
+        "geometric-optics", description="How phase becomes bending. Wave optics gives way to geometric aloft."
+    )
     smoothing: float = number(3000.0, 100, 20e3, "Doppler filter width, as straight-line descent (m).")
-    troposphere_smoothing: float = number(5000.0, 100, 30e3, "The same in the troposphere (m).")
+    troposphere_smoothing: float = number(
+        5000.0, 100, 30e3, "The same in the troposphere, without wave optics (m)."
+    )
     grid_step: float = number(50.0, 10, 500, "Spacing of the output levels in impact parameter (m).")
+
+
+class WaveOpticsOptions(Options):
+    top: float = number(25e3, 12e3, 40e3, "Above this impact height there is only geometric optics (m).")
+    blend_depth: float = number(5000.0, 500, 10e3, "Depth under `top` in which the two are blended (m).")
+    smoothing: float = number(100.0, 20, 3000, "Full width at half height of the filter under 7 km (m).")
+    upper_smoothing: float = number(700.0, 20, 3000, "The same above 10 km (m).")
+    holographic_smoothing: float = number(
+        10.0,
+        2,
+        100,
+        "Filter on the transformed field. Wider removes more noise, and blunts sharp layers (m).",
+    )
+    cut_off: float = number(
+        2.0, 1, 100, "The signal ends with the last second of this many times the noise's power."
+    )
+    shadow_amplitude: float = number(
+        0.4, 0.1, 0.9, "The shadow begins this far from dark (0) to light (1) in the transformed amplitude."
+    )
 
 
 class IonosphereOptions(Options):
@@ -30,6 +53,14 @@ class IonosphereOptions(Options):
     )
     smoothing: float = number(
         4000.0, 0, 20e3, "Widest running mean of L1 minus L2 bending that is tried (m)."
+    )
+    smoothing_choice: Literal["least-scatter", "clear-gain"] = Field(
+        "least-scatter",
+        description="`clear-gain` narrows that mean only if the noise at 60-80 km falls by a quarter.",
+    )
+    kappa: float = number(0.0, 0, 100, "κ of the higher-order term κ (α₁ − α₂)²; about 14 (1/rad).")
+    degraded_l2: Literal["ignore", "extrapolate"] = Field(
+        "ignore", description="`extrapolate` leaves out L2 from where its bending grows erratic."
     )
     extrapolate_below: float = number(20e3, 0, 60e3, "L2 is not used under this impact height (m).")
     fit_depth: float = number(30e3, 2e3, 100e3, "Depth of the layer whose trend is extrapolated (m).")
@@ -52,11 +83,15 @@ class OptimisationOptions(Options):
 
 class OutputOptions(Options):
     top: float = number(80e3, 30e3, 120e3, "Highest impact height written (m).")
+    super_refraction_flag: float = number(
+        -0.097, -1, 0, "A retrieved gradient steeper than this may be a duct (N-units per m)."
+    )
 
 
 class Recipe(Options):
     phase: PhaseOptions = PhaseOptions()
     bending: BendingOptions = BendingOptions()
+    wave_optics: WaveOpticsOptions = WaveOpticsOptions()
     ionosphere: IonosphereOptions = IonosphereOptions()
     climatology: ClimatologyOptions = ClimatologyOptions()
     optimisation: OptimisationOptions = OptimisationOptions()

@@ -13,6 +13,11 @@ _NOISY = 0.02
 _RUNAWAY = 0.3
 _NOISELESS = 0.03
 _LEAST_NOISE = 2e-5
+# L2 is taken to be sound in this layer of impact height, and is judged under it (m).
+_SOUND = 40e3, 70e3
+_JUDGED_DEPTH = 2e3
+# Erratic bending is this many times as scattered as in that layer, and by at least this much (rad).
+_ERRATIC, _LEAST_ERRATIC = 4.0, 4e-6
 
 
 def usable_stretch(clock: Array, difference: Array, height: Array) -> slice:
@@ -36,3 +41,21 @@ def usable_stretch(clock: Array, difference: Array, height: Array) -> slice:
     high, rest = np.flatnonzero(lost & (height > NEEDED_TOP)), np.flatnonzero(lost & (height <= NEEDED_TOP))
     start = int(high[-1]) + 1 if high.size else 0
     return slice(start, int(rest[0]) + 1 if rest.size else clock.size)
+
+
+def degraded_below(height: Array, difference: Array) -> float:
+    """The impact height from which L1 minus L2 bending strays from its course above; 0 if it never does.
+
+    The ionosphere lies far above these rays, so it changes little between them. A weakening L2 does not.
+    """
+    sound = (height >= _SOUND[0]) & (height <= _SOUND[1])
+    if not sound.any() or np.ptp(height[sound]) < 10e3:
+        return 0.0
+    line = np.polyval(np.polyfit(height[sound], difference[sound], 1), height)
+    width = round(_JUDGED_DEPTH / np.median(np.diff(height))) | 1
+    scatter = np.sqrt(np.maximum(uniform_filter1d((difference - line) ** 2, width), 0))
+    usual = np.sqrt(np.mean(scatter[sound] ** 2))
+    # The line grows less sure with distance, and more so in a strong ionosphere.
+    allowed = max(_ERRATIC * usual, _LEAST_ERRATIC) + np.abs(line) * (_SOUND[0] - height) / 200e3
+    erratic = height[(height < _SOUND[0]) & (scatter > allowed)]
+    return float(erratic[-1] + _JUDGED_DEPTH) if erratic.size else 0.0

@@ -26,6 +26,7 @@ class Atmosphere:
     vapour_pressure: Array
     peak_density: float
     peak_height: float
+    boundary_layer_height: float | None = None
 
     @property
     def refractivity(self) -> Array:

@@ -9,6 +9,7 @@ from processing.arrays import Array
 AXES = np.array([6378137.0, 6378137.0, 6356752.314245])
 ROTATION_RATE = 7.292115e-5
 GRAVITATIONAL_PARAMETER = 3.986004418e14
+LIGHT_SPEED = 299_792_458.0
 
 
 @dataclass(frozen=True)

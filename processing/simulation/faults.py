@@ -7,8 +7,7 @@ import numpy as np
 
 from processing.arrays import Array
 from processing.records import ExcessPhase
-from processing.simulation.earth import line_height
-from processing.simulation.occultation import LIGHT_SPEED
+from processing.simulation.earth import LIGHT_SPEED, line_height
 
 
 @dataclass(frozen=True)

@@ -31,10 +31,12 @@ def write_phase(phase: ExcessPhase, receiver_code: str, folder: Path) -> Path:
         "caL1Snr": (10 * phase.snr_l1, "0.1 volts/volt"),
         "pL2Snr": (10 * phase.snr_l2, "0.1 volts/volt"),
     }
+    if phase.open_loop_model is not None:
+        series["xmdl"] = phase.open_loop_model, "m"
     for satellite, positions in (("Leo", phase.receiver_position), ("Gps", phase.transmitter_position)):
         for axis, values in zip("xyz", to_date @ positions.T / 1e3, strict=True):
             series[axis + satellite] = values, "km"
-    path = folder / f"conPhs_{stamp}_0000.0001_nc"
+    path = folder / f"{'atm' if 'xmdl' in series else 'con'}Phs_{stamp}_0000.0001_nc"
     with netCDF4.Dataset(path, "w", format="NETCDF3_CLASSIC") as dataset:
         dataset.setncatts(
             {

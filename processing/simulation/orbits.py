@@ -1,5 +1,6 @@
-"""Circular orbits with the sizes and inclinations of real constellations, and their occultations."""
+"""Kepler orbits with the sizes and inclinations of real constellations, and their occultations."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,13 +20,29 @@ class Orbit:
     inclination: float
     node: float
     phase: float
+    eccentricity: float = 0.0
+    perigee: float = 0.0
 
     def position(self, seconds: Array) -> Array:
+        """`radius` is the semi-major axis, and `phase` the mean angle from the node at second 0."""
         angle = np.radians(self.phase) + np.sqrt(GRAVITATIONAL_PARAMETER / self.radius**3) * seconds
+        distance = np.full(np.shape(angle), self.radius)
+        if self.eccentricity:
+            mean = anomaly = angle - np.radians(self.perigee)
+            for _ in range(20):
+                anomaly = mean + self.eccentricity * np.sin(anomaly)
+            along, across = (
+                np.cos(anomaly) - self.eccentricity,
+                np.sqrt(1 - self.eccentricity**2) * np.sin(anomaly),
+            )
+            angle, distance = (
+                np.radians(self.perigee) + np.arctan2(across, along),
+                distance * np.hypot(along, across),
+            )
         node, tilt = np.radians(self.node), np.radians(self.inclination)
         ascending = np.array([np.cos(node), np.sin(node), 0.0])
         ahead = np.array([-np.sin(node) * np.cos(tilt), np.cos(node) * np.cos(tilt), np.sin(tilt)])
-        return self.radius * (
+        return distance[..., None] * (
             np.multiply.outer(np.cos(angle), ascending) + np.multiply.outer(np.sin(angle), ahead)
         )
 
@@ -60,16 +77,21 @@ class Passage:
     setting: bool
 
 
-def passages(duration: float) -> list[Passage]:
+def passages(
+    duration: float,
+    receivers: Sequence[Orbit] = RECEIVERS,
+    transmitters: Sequence[Orbit] = TRANSMITTERS,
+    slowest_descent: float = _SLOWEST_DESCENT,
+) -> list[Passage]:
     """Every usable occultation in the first `duration` seconds, in time order."""
     seconds = np.arange(300.0, duration - 300.0, _SCAN_STEP)
-    transmitters = np.stack([orbit.position(seconds) for orbit in TRANSMITTERS])
+    far = np.stack([orbit.position(seconds) for orbit in transmitters])
     found = []
-    for receiver in RECEIVERS:
-        height = line_height(receiver.position(seconds), transmitters)
+    for receiver in receivers:
+        height = line_height(receiver.position(seconds), far)
         change = np.diff(height)
-        crosses = (height[:, 1:] * height[:, :-1] < 0) & (np.abs(change) > _SLOWEST_DESCENT * _SCAN_STEP)
+        crosses = (height[:, 1:] * height[:, :-1] < 0) & (np.abs(change) > slowest_descent * _SCAN_STEP)
         for row, step in zip(*np.nonzero(crosses), strict=True):
             moment = seconds[step] - _SCAN_STEP * height[row, step] / change[row, step]
-            found.append(Passage(receiver, TRANSMITTERS[row], float(moment), bool(change[row, step] < 0)))
+            found.append(Passage(receiver, transmitters[row], float(moment), bool(change[row, step] < 0)))
     return sorted(found, key=lambda passage: passage.seconds)

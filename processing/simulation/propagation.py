@@ -28,6 +28,11 @@ class Medium:
         return CubicSpline(self.impact, self.neutral_delay - 40.3 * self.electron_content / frequency**2)
 
 
+def electron_content(atmosphere: Atmosphere, impact: Array, radius: float) -> Array:
+    radii, weights = _along_ray(impact, 4000e3)
+    return 2 * atmosphere.electron_density(radii - radius) @ weights
+
+
 def make_medium(atmosphere: Atmosphere, radius: float) -> Medium:
     log_index = np.log1p(1e-6 * atmosphere.refractivity)
     refractional = np.exp(log_index) * (radius + HEIGHTS)
@@ -35,14 +40,18 @@ def make_medium(atmosphere: Atmosphere, radius: float) -> Medium:
     impact = refractional[0] + np.append(np.arange(0, 40e3, 100.0), np.arange(40e3, 145e3, 500.0))
     radii, weights = _along_ray(impact, 1300e3)
     neutral = 2 * np.exp(profile(np.minimum(radii, refractional[-1]))) @ weights
-    radii, weights = _along_ray(impact, 4000e3)
-    return Medium(impact, neutral, 2 * atmosphere.electron_density(radii - radius) @ weights)
+    return Medium(impact, neutral, electron_content(atmosphere, impact, radius))
+
+
+def separation(near: Array, far: Array) -> tuple[Array, Array, Array]:
+    """Each satellite's distance from the centre, and the angle between them."""
+    angle = np.arctan2(np.linalg.norm(np.cross(near, far), axis=1), np.sum(near * far, axis=1))
+    return np.linalg.norm(near, axis=1), np.linalg.norm(far, axis=1), angle
 
 
 def received(medium: Medium, frequency: float, near: Array, far: Array) -> tuple[Array, Array, Array]:
     """Excess phase, amplitude relative to vacuum, and impact parameter, for positions about the centre."""
-    first, second = np.linalg.norm(near, axis=1), np.linalg.norm(far, axis=1)
-    angle = np.arctan2(np.linalg.norm(np.cross(near, far), axis=1), np.sum(near * far, axis=1))
+    first, second, angle = separation(near, far)
     delay = medium.delay(frequency)
     low, high = np.full(angle.size, medium.impact[0]), np.full(angle.size, medium.impact[-1])
     for _ in range(24):

@@ -43,7 +43,7 @@ def test_optimisation_keeps_the_data_below_and_removes_the_noise_aloft():
     truth = 1.1 * background * (1 + 0.03 * np.sin(HEIGHT / 1e3))
     noise = np.convolve(np.random.default_rng(0).normal(size=HEIGHT.size), np.ones(20), "same") * 1e-6
     observed = np.where(HEIGHT < 100e3, truth + noise, np.nan)
-    result = optimisation.statistical(HEIGHT, observed, background, OptimisationOptions())
+    result = optimisation.blend(HEIGHT, observed, background, OptimisationOptions()).of(observed)
     np.testing.assert_allclose(result[HEIGHT < 20e3], observed[HEIGHT < 20e3], rtol=1e-3)
     np.testing.assert_allclose(result[HEIGHT > 65e3], truth[HEIGHT > 65e3], rtol=0.2)
 

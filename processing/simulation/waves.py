@@ -1,0 +1,120 @@
+"""The whole wave field behind a spherical atmosphere, with overlapping rays, caustics and the limb's shadow.
+
+The field is the sum of partial waves, one for each impact parameter a:
+
+    u = √(k (1/L₁ + 1/L₂) / 2πi) ∫ exp(ik [L₁ + L₂ + a (θ − arccos(a/r₁) − arccos(a/r₂)) + κ(a)]) da
+
+with L = √(r² − a²). It is summed anew at each sample's own positions, so it holds for any orbits.
+Waves that meet the surface are absorbed.
+"""
+
+import numpy as np
+from scipy.interpolate import CubicSpline, PchipInterpolator
+from scipy.special import erf
+
+from processing.arrays import Array
+from processing.simulation.atmosphere import HEIGHTS, Atmosphere
+from processing.simulation.earth import LIGHT_SPEED
+from processing.simulation.propagation import Medium, electron_content, separation
+
+_SHELLS = np.concatenate(
+    (np.arange(0, 8e3, 10.0), np.arange(8e3, 50e3, 25.0), np.arange(50e3, 150_001, 100.0))
+)
+_BLOCK = 100
+# Partial waves fade out this far from the outermost ray, over this distance. A Fresnel zone is 700 m.
+_MARGIN, _FADE = 2500.0, 500.0
+
+
+def layered_medium(atmosphere: Atmosphere, radius: float) -> Medium:
+    """κ(a) = −2 ∫ √(x² − a²) d ln n, shell by shell from the turning point. This holds in a duct too."""
+    log_index = np.log1p(1e-6 * np.exp(CubicSpline(HEIGHTS, np.log(atmosphere.refractivity))(_SHELLS)))
+    refractional = np.exp(log_index) * (radius + _SHELLS)
+    # No ray from outside turns where some higher shell has a smaller n r.
+    reachable = refractional[:-1] < np.minimum.accumulate(refractional[::-1])[::-1][1:]
+    turning = np.flatnonzero(reachable & ((_SHELLS[:-1] < 22e3) | (_SHELLS[:-1] % 100 == 0)))
+    squared = refractional**2
+    weights = -4 / 3 * np.diff(log_index) / np.diff(squared)
+    delay = []
+    for shell in turning:
+        chord = squared[shell:] - squared[shell]
+        delay.append(np.diff(chord * np.sqrt(chord)) @ weights[shell:])
+    impact = refractional[turning]
+    coarse = np.linspace(impact[0], impact[-1], 150)
+    content = CubicSpline(coarse, electron_content(atmosphere, coarse, radius))(impact)
+    return Medium(impact, np.array(delay), content)
+
+
+def _arrival(impact: Array, bending: Array, first: Array | float, second: Array | float) -> Array:
+    return np.arccos(impact / first) + np.arccos(impact / second) + bending
+
+
+def _vacuum_path(impact: Array | float, first: Array, second: Array, angle: Array) -> Array:
+    legs = np.sqrt(first**2 - impact**2) + np.sqrt(second**2 - impact**2)
+    return legs + impact * (angle - np.arccos(impact / first) - np.arccos(impact / second))
+
+
+def _summed(
+    impact: Array, weights: Array, wavelength: float, first: Array, second: Array, angle: Array, origin: Array
+) -> Array:
+    """The integral relative to the path `origin`. The vacuum path is expanded about the middle wave."""
+    middle = impact[impact.size // 2]
+    legs = np.sqrt(np.stack((first, second)) ** 2 - middle**2)
+    terms = [
+        _vacuum_path(middle, first, second, angle) - origin,
+        angle - np.arccos(middle / first) - np.arccos(middle / second),
+        np.sum(1 / legs, axis=0) / 2,
+        np.sum(middle / legs**3, axis=0) / 6,
+        np.sum(1 / legs**3 + 3 * middle**2 / legs**5, axis=0) / 24,
+    ]
+    cycles = np.stack(terms, axis=1) / wavelength @ np.vander(impact - middle, 5, increasing=True).T
+    turn = (cycles - np.rint(cycles)).astype("f4") * np.float32(2 * np.pi)
+    parts = np.stack((weights.real, weights.imag), axis=1).astype("f4")
+    total = (np.cos(turn) @ parts) @ [1, 1j] + (np.sin(turn) @ parts) @ [1j, -1]
+    return total * (impact[1] - impact[0])
+
+
+def received_field(medium: Medium, frequency: float, near: Array, far: Array) -> tuple[Array, Array, Array]:
+    """A smooth excess phase, the field relative to it and to vacuum, and a typical impact parameter."""
+    first, second, angle = separation(near, far)
+    wavelength, distance = LIGHT_SPEED / frequency, np.linalg.norm(near - far, axis=1)
+    # Unlike a spline, this does not ring at the step that a duct makes.
+    neutral = PchipInterpolator(medium.impact, medium.neutral_delay)
+    plasma = CubicSpline(medium.impact, -40.3 * medium.electron_content / frequency**2)
+    rays = np.arange(medium.impact[0], medium.impact[-1], 20.0)
+    bending = -neutral(rays, 1) - plasma(rays, 1)
+    blocks = np.array_split(np.arange(angle.size), angle.size // _BLOCK)
+
+    typical = np.empty(angle.size)
+    for block in blocks:
+        radii = first[block].mean(), second[block].mean()
+        # Sorted, the arrivals are those of an atmosphere without multipath.
+        arrivals = np.sort(_arrival(rays, bending, *radii))
+        drift = _arrival(rays[:1], bending[:1], *radii) - _arrival(
+            rays[0], bending[0], first[block], second[block]
+        )
+        typical[block] = np.interp(angle[block] + drift, arrivals, rays[::-1])
+    between = (typical[1:] + typical[:-1]) / 2
+    steps = _vacuum_path(between, first[1:], second[1:], angle[1:]) - _vacuum_path(
+        between, first[:-1], second[:-1], angle[:-1]
+    )
+    smooth = np.append(0.0, np.cumsum(steps - np.diff(distance)))
+
+    field = np.empty(angle.size, dtype=complex)
+    for block in blocks:
+        late = np.stack(
+            [angle[end] - _arrival(rays, bending, first[end], second[end]) for end in block[[0, -1]]]
+        )
+        crossing = np.flatnonzero((late.max(axis=0)[1:] >= 0) & (late.min(axis=0)[:-1] <= 0))
+        lowest, highest = rays[crossing[[0, -1]]] if crossing.size else rays[[0, 0]]
+        # A sharp layer sends energy beyond its last ray, so all of the moist air is summed together.
+        if lowest < rays[0] + 8e3:
+            lowest, highest = rays[0], max(highest, rays[0] + 6e3)
+        bottom, top = max(lowest - _MARGIN - 3 * _FADE, rays[0]), highest + _MARGIN + 3 * _FADE
+        step = wavelength / (np.abs(late[:, (rays >= bottom) & (rays <= top)]).max() + 0.01)
+        impact = np.arange(bottom + step / 2, top, step)
+        taper = (erf((impact - lowest + _MARGIN) / _FADE) - erf((impact - highest - _MARGIN) / _FADE)) / 2
+        weights = taper * np.exp(2j * np.pi * (neutral(impact) + plasma(impact)) / wavelength)
+        origin = (distance + smooth)[block]
+        field[block] = _summed(impact, weights, wavelength, first[block], second[block], angle[block], origin)
+    curvature = 1 / np.sqrt(first**2 - typical**2) + 1 / np.sqrt(second**2 - typical**2)
+    return smooth, field * np.sqrt(curvature / (1j * wavelength)), typical
