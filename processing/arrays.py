@@ -15,10 +15,26 @@ def interpolate(target: Array, coordinate: Array, values: Array, widest_gap: flo
     if coordinate.size < 2:
         return np.full(np.shape(target), np.nan)
     result = np.interp(target, coordinate, values, left=np.nan, right=np.nan)
+    if np.diff(coordinate).max() <= widest_gap:
+        return result
     upper = np.clip(np.searchsorted(coordinate, target), 1, coordinate.size - 1)
     below, above = coordinate[upper - 1], coordinate[upper]
     result[(above - below > widest_gap) & (target != below) & (target != above)] = np.nan
     return result
+
+
+def median(values: Array) -> float:
+    """Of values that are all known. NumPy's takes five times as long, mostly to look for NaN."""
+    half = values.size // 2
+    if values.size % 2:
+        return float(np.partition(values, half)[half])
+    ordered = np.partition(values, half)
+    return float(ordered[:half].max() + ordered[half]) / 2
+
+
+def dot(first: Array, second: Array) -> Array:
+    """Of vectors along the last axis."""
+    return np.einsum("...i,...i->...", first, second)
 
 
 def wrap_longitude(longitude: Any) -> Any:

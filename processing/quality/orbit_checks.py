@@ -2,25 +2,29 @@
 
 import numpy as np
 
-from processing.arrays import Array
-from processing.geodesy.frames import earth_fixed_from_working
+from processing.arrays import Array, dot, median
+from processing.geodesy.frames import EARTH_ROTATION
 from processing.quality.checks import Check, judge
 from processing.quality.limits import Limits
 
 _GRAVITATIONAL_PARAMETER = 3.986004418e14
 # Even a geostationary transmitter drifts faster than this over the ground, in m/s.
 _STANDING_STILL = 0.05
+_TURNING = np.array([[0.0, 1.0, 0.0], [-1.0, 0.0, 0.0], [0.0, 0.0, 0.0]])
 
 
 def _time_frozen(time: Array, positions: Array) -> float:
     """A frozen orbit stands still in the frame that its file used, which may be either."""
     interval = np.diff(time)
-    frames = (positions, earth_fixed_from_working(positions, time))
-    moved = np.minimum(*(np.linalg.norm(np.diff(frame, axis=0), axis=1) for frame in frames))
+    step, middle = np.diff(positions, axis=0), (positions[1:] + positions[:-1]) / 2
+    # Less the step that the Earth's turning makes.
+    over_ground = step - middle @ _TURNING * (2 * np.tan(EARTH_ROTATION * interval / 2))[:, None]
+    moved = np.sqrt(np.minimum(dot(step, step), dot(over_ground, over_ground)))
     return float(interval[moved < _STANDING_STILL * interval].sum())
 
 
-def frozen_orbit(time: Array, receiver: Array, transmitter: Array, limits: Limits) -> Check:
+def frozen_orbit(time: Array, positions: list[Array], limits: Limits) -> Check:
+    receiver, transmitter = positions
     frozen = {"receiver": _time_frozen(time, receiver), "transmitter": _time_frozen(time, transmitter)}
     detail = " and ".join(f"the {name}'s position repeats" for name, seconds in frozen.items() if seconds)
     return judge("frozen_orbit", max(frozen.values()), "at most", limits.frozen_orbit, "s", detail)
@@ -32,6 +36,6 @@ def orbit_smoothness(residuals: list[Array], limits: Limits) -> Check:
 
 
 def receiver_speed(position: Array, velocity: Array, limits: Limits) -> Check:
-    circular = np.sqrt(_GRAVITATIONAL_PARAMETER / np.linalg.norm(position, axis=1))
-    departure = float(np.median(np.linalg.norm(velocity, axis=1) / circular - 1))
+    squared = dot(velocity, velocity) * np.sqrt(dot(position, position)) / _GRAVITATIONAL_PARAMETER
+    departure = median(squared) ** 0.5 - 1
     return judge("receiver_speed", departure, "magnitude at most", limits.receiver_speed)

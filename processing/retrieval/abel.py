@@ -4,6 +4,8 @@ With u = x² both integrals become ∫ f(u) / √(u − u₀) du. On an even gri
 weights that are exact for piecewise linear f, singularity included.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 
@@ -17,15 +19,19 @@ def _even_in_square(impact_parameter: Array) -> Array:
     return np.sqrt(np.linspace(bottom**2, top**2, int((top - bottom) / _STEP) + 2))
 
 
+@lru_cache(maxsize=32)
+def _kernel(size: int) -> tuple[Array, Array]:
+    """The weights' transform, and what the top node lacks for having no interval above it."""
+    index = np.arange(size // 2 + 1.0)
+    moment = 4 / 3 * np.diff(index**1.5)
+    return rfft(np.diff(moment, prepend=0.0), size), moment - 2 * np.sqrt(index[:-1])
+
+
 def _singular_integral(grid: Array, values: Array) -> Array:
     count = grid.size
-    index = np.arange(count + 1.0)
-    moment = 4 / 3 * np.diff(index**1.5)
-    weights = np.diff(moment, prepend=0.0)
     size = next_fast_len(2 * count, real=True)
-    total = irfft(rfft(values[::-1], size) * rfft(weights, size), size)[:count]
-    # The top node has no interval above it.
-    total -= values[-1] * (moment - 2 * np.sqrt(index[:-1]))
+    weights, lacking = _kernel(size)
+    total = irfft(rfft(values[::-1], size) * weights, size)[:count] - values[-1] * lacking[:count]
     return total[::-1] * np.sqrt((grid[-1] ** 2 - grid[0] ** 2) / (count - 1))
 
 

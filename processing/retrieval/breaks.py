@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import median_filter
 
-from processing.arrays import Array
+from processing.arrays import Array, median
 from processing.quality.checks import Check, judge
 from processing.quality.limits import Limits
 from processing.retrieval.phase_repair import running_rate
@@ -56,7 +56,7 @@ def _locate(
 
 def data_gap(clock: Array, height: Array, floor: float, limit: float) -> Break:
     interval = np.diff(clock)
-    usual = np.median(interval)
+    usual = median(interval)
     missing = np.where(interval > 1.5 * usual, interval - usual, 0.0)
     found = _locate("data_gap", missing, missing > limit, height[:-1], floor, limit, "s")
     if found.check.outcome != "passed" or not missing.any():
@@ -65,14 +65,16 @@ def data_gap(clock: Array, height: Array, floor: float, limit: float) -> Break:
     return Break(check, found.start, found.stop)
 
 
-def doppler_jump(clock: Array, phase: Array, height: Array, floor: float, limit: float) -> Break:
+def doppler_jump(
+    clock: Array, phase: Array, height: Array, floor: float, limit: float, beyond_noise: bool
+) -> Break:
     rate = running_rate(clock, phase)
-    lag = int(np.clip(round(_JUMP_LAG / np.median(np.diff(clock))), 1, rate.size))
+    lag = int(np.clip(round(_JUMP_LAG / median(np.diff(clock))), 1, rate.size))
     padded = np.pad(rate, lag, mode="edge")
     change = np.abs(padded[2 * lag :] - padded[: -2 * lag])
     allowed = np.where(height[:-1] < floor, max(limit, _MULTIPATH_DOPPLER), limit)
     beyond = change > allowed
-    if beyond.any():
+    if beyond_noise and beyond.any():
         scatter = np.abs(np.diff(phase) / np.diff(clock) - rate)
         beyond &= change > _NOISE_JUMP * median_filter(scatter, _NOISE_SAMPLES, mode="mirror")
         change = np.where(beyond, change, np.minimum(change, allowed))
@@ -86,7 +88,7 @@ def under_overlapping_rays(
     if clock.size < 2:
         return None
     interval = np.diff(clock)
-    usual = np.median(interval)
+    usual = median(interval)
     departure = (
         np.abs(running_rate(clock, phase, round(_LASTING / usual) | 1) - _MOIST_DOPPLER) * coherent[1:]
     )

@@ -74,7 +74,7 @@ def _filtered(field: Array, bin_width: float, smoothing: float) -> tuple[Array, 
 
 def transform(signal: WaveSignal, geometry: Geometry, expected: ExpectedSignal, smoothing: float) -> Spectrum:
     clock, wavelength, bottom = geometry.clock, signal.wavelength, geometry.radius - _UNDER
-    slope = geometry.excess_doppler(expected.impact_parameter)[1]
+    slope = expected.doppler_slope
     coordinate = running_integral(slope, geometry.interval)
     carrier = running_integral(slope * (expected.impact_parameter - bottom), geometry.interval) / wavelength
     lift = _MOIST_LIFT * np.interp(signal.clock[1:], clock, slope * ramp(expected.height, 12e3, 6e3))
@@ -88,9 +88,9 @@ def transform(signal: WaveSignal, geometry: Geometry, expected: ExpectedSignal, 
     even = middle + extent * (np.arange(size) / size - 0.5)
     inside = slice(*np.searchsorted(even, sampled[[0, -1]]))
     slow = CubicSpline(sampled, signal.amplitude * phasor(signal.phase / wavelength - centre))
-    fast = CubicSpline(sampled, centre + CubicSpline(clock, carrier)(signal.clock))
+    fast = np.interp(even[inside], sampled, centre) + np.interp(even[inside], coordinate, carrier)
     field = np.zeros(size, "c8")
-    field[inside] = slow(even[inside]) * phasor(fast(even[inside]))
+    field[inside] = slow(even[inside]) * phasor(fast)
     spectrum = fft(field)
     # This moves the origin of Y to the middle, where the phase's slope is least.
     spectrum[1::2] *= -1

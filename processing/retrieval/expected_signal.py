@@ -3,35 +3,51 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline
 
 from processing.arrays import Array
 from processing.retrieval.climatology import Climatology
+from processing.retrieval.filters import running_integral
 from processing.retrieval.geometry import Geometry
+
+_SPARSE = slice(None, None, 12)
 
 
 @dataclass(frozen=True)
 class ExpectedSignal:
-    """On the geometry's clock. `height` is impact height; `phase_at` is a function of the clock."""
+    """On the geometry's clock. `height` is impact height; `doppler_slope` is by impact parameter."""
 
+    clock: Array
     impact_parameter: Array
     height: Array
     doppler: Array
-    phase_at: CubicHermiteSpline
+    doppler_slope: Array
+    phase: Array
+
+    def phase_at(self, clock: Array) -> Array:
+        """The integral of a Doppler that is linear between samples."""
+        interval = (self.clock[-1] - self.clock[0]) / (self.clock.size - 1)
+        before = np.clip(((clock - self.clock[0]) / interval).astype(int), 0, self.clock.size - 2)
+        since, doppler = clock - self.clock[before], self.doppler[before]
+        return self.phase[before] + since * (
+            doppler + (self.doppler[before + 1] - doppler) * since / (2 * interval)
+        )
 
 
 def expected_signal(geometry: Geometry, climatology: Climatology) -> ExpectedSignal:
-    slope = np.gradient(climatology.bending_angle, climatology.impact_parameter)
-    impact = np.maximum(geometry.straight_impact, climatology.lowest_ray)
-    for _ in range(12):
-        near, far = geometry.legs(impact)
-        derivative = (
-            1 / near + 1 / far - np.minimum(np.interp(impact, climatology.impact_parameter, slope), 0)
-        )
-        step = (climatology.bending_at(impact) - geometry.bending(impact)) / derivative
-        # In the Earth's shadow what signal there is comes from the limb.
-        impact = np.maximum(impact + step, climatology.lowest_ray)
-    doppler, _ = geometry.excess_doppler(impact)
-    phase = np.append(0.0, np.cumsum(doppler[1:] + doppler[:-1]) * geometry.interval / 2)
-    spline = CubicHermiteSpline(geometry.clock, phase, doppler)
-    return ExpectedSignal(impact, impact - geometry.radius, doppler, spline)
+    rays, lowest = climatology.impact_parameter, climatology.lowest_ray
+    slope = np.minimum(np.gradient(climatology.bending_angle) / np.gradient(rays), 0)
+
+    def improved(impact: Array, samples: slice, steps: int) -> Array:
+        """Newton's method. In the Earth's shadow what signal there is comes from the limb."""
+        for _ in range(steps):
+            near, far = geometry.legs(impact, samples)
+            derivative = 1 / near + 1 / far - np.interp(impact, rays, slope)
+            misfit = climatology.bending_at(impact) - geometry.bending(impact, samples)
+            impact = np.maximum(impact + misfit / derivative, lowest)
+        return impact
+
+    sparse = improved(np.maximum(geometry.straight_impact[_SPARSE], lowest), _SPARSE, 6)
+    impact = improved(np.interp(geometry.clock, geometry.clock[_SPARSE], sparse), slice(None), 3)
+    doppler, doppler_slope = geometry.excess_doppler(impact)
+    phase = running_integral(doppler, geometry.interval)
+    return ExpectedSignal(geometry.clock, impact, impact - geometry.radius, doppler, doppler_slope, phase)

@@ -1,26 +1,32 @@
 """Filters on evenly spaced samples."""
 
+from collections.abc import Sequence
+
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, uniform_filter1d
+from scipy.fft import dct, idct, next_fast_len
+from scipy.ndimage import uniform_filter1d
 
 from processing.arrays import Array
-
-SIGMA_PER_WIDTH = 1 / np.sqrt(8 * np.log(2))
 
 
 def running_mean(values: Array, width: float) -> Array:
     return uniform_filter1d(values, max(round(width), 1) | 1)
 
 
-def gaussian(values: Array, width: float) -> Array:
-    """`width` is at half height, in samples. The ends are mirrored."""
-    return gaussian_filter1d(values, SIGMA_PER_WIDTH * width, truncate=3.5)
+def low_pass_response(wavenumber: Array, width: float) -> Array:
+    """A Gaussian, and then the same on what it left out, so that curvature is not flattened.
+
+    `width` is the Gaussian's at half height.
+    """
+    return 1 - np.expm1(-((wavenumber * width) ** 2) / (16 * np.log(2))) ** 2
 
 
-def low_pass(values: Array, width: float) -> Array:
-    """A Gaussian, and then the same on what it left out, so that curvature is not flattened."""
-    once = gaussian(values, width)
-    return once + gaussian(values - once, width)
+def low_pass(values: Array, widths: Sequence[float]) -> Array:
+    """A row for each width, in samples. The start is mirrored, and the end is not to be used."""
+    size = next_fast_len(values.size, real=True)
+    cosines = dct(np.append(values, np.full(size - values.size, values[-1])))
+    wavenumber = np.arange(size) * (np.pi / size)
+    return idct([cosines * low_pass_response(wavenumber, width) for width in widths])[:, : values.size]
 
 
 def ramp(values: Array, start: float, end: float) -> Array:

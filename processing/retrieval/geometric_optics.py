@@ -1,8 +1,9 @@
 """Bending angle from Doppler, taking one ray at a time. Where rays overlap this is only an average."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.optimize import isotonic_regression
-from scipy.signal import savgol_filter
 
 from processing.arrays import Array
 from processing.errors import RetrievalError
@@ -34,18 +35,29 @@ def filter_seconds(height: Array, geometry: Geometry, recipe: Recipe) -> Array:
     return (fine + _coarse_share(height, recipe) * (coarse - fine)) * geometry.interval
 
 
+@lru_cache(maxsize=256)
+def _slope_weights(window: int) -> tuple[Array, Array]:
+    """Two factors whose product gives a fitted cubic's slope at each sample of a window, per sample."""
+    half = window // 2
+    powers = np.vander(np.arange(-half, half + 1) / half, 4, increasing=True)
+    return powers[:, :3] * [1, 2, 3] / half, np.linalg.pinv(powers)[1:]
+
+
 def _rate(phase: Array, window: int, interval: float) -> Array:
     """A cubic Savitzky-Golay derivative."""
-    return savgol_filter(phase, min(window, (phase.size - 1) | 1), 3, deriv=1, delta=interval)
+    window = min(window, (phase.size - 1) | 1)
+    (slopes, fit), half = _slope_weights(window), window // 2
+    first, last = slopes[:half] @ (fit @ phase[:window]), slopes[-half:] @ (fit @ phase[-window:])
+    return np.concatenate((first, np.correlate(phase, slopes[half] @ fit), last)) / interval
 
 
-def impact_from_doppler(geometry: Geometry, doppler: Array, first_guess: Array) -> Array:
+def _impact_from_doppler(geometry: Geometry, doppler: Array, first_guess: Array, samples: slice) -> Array:
     """Newton's method. The equation is almost linear, so three steps reach rounding error."""
     impact = first_guess
     for _ in range(3):
-        predicted, slope = geometry.excess_doppler(impact)
-        impact = np.clip(
-            impact + (doppler - predicted) / slope, first_guess - _FARTHEST, first_guess + _FARTHEST
+        predicted, slope = geometry.excess_doppler(impact, samples)
+        impact = first_guess + np.clip(
+            impact - first_guess + (doppler - predicted) / slope, -_FARTHEST, _FARTHEST
         )
     return impact
 
@@ -65,18 +77,21 @@ def _trace(
     if share.any():
         wide = _window(recipe.bending.troposphere_smoothing, geometry)
         rate += share * (_rate(phase[known], wide, geometry.interval) - rate)
-    doppler = expected.doppler.copy()
-    doppler[known] += rate
-    impact = impact_from_doppler(geometry, doppler, expected.impact_parameter)
     # The filter is one-sided, and so noisy, at the ends.
-    known = known[narrow // 2 : -(narrow // 2)]
+    edge = narrow // 2
+    inner = slice(known[edge], known[-edge])
+    doppler = expected.doppler[inner] + rate[edge:-edge]
+    impact = _impact_from_doppler(geometry, doppler, expected.impact_parameter[inner], inner)
     # One ray at a time means that the impact parameter only falls; take the nearest series that does.
-    impact[known] = isotonic_regression(impact[known], increasing=False).x
-    levels, group, count = np.unique(impact[known], return_inverse=True, return_counts=True)
-    if levels.size < 2:
+    falling = isotonic_regression(impact, increasing=False)
+    starts, count = falling.blocks[:-1], np.diff(falling.blocks)
+    if starts.size < 2:
         return None
-    bending, clock = geometry.bending(impact)[known], geometry.clock[known]
-    return levels, np.bincount(group, bending) / count, np.bincount(group, clock) / count
+    bending, clock = (
+        np.add.reduceat(each, starts) / count
+        for each in (geometry.bending(falling.x, inner), geometry.clock[inner])
+    )
+    return falling.x[starts][::-1], bending[::-1], clock[::-1]
 
 
 def geometric_optics(

@@ -8,12 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from processing.arrays import Array
+from processing.arrays import Array, dot, median
 from processing.geodesy.ellipsoid import centre_of_curvature, geodetic
 from processing.geodesy.frames import earth_fixed_from_working
 from processing.geodesy.line_of_sight import closest_points, reference_sample, straight_line_height
 
 _ARC_DEGREE = 7
+_ALL = slice(None)
 
 
 @dataclass(frozen=True)
@@ -23,18 +24,16 @@ class Arc:
     residual: Array
 
 
-def smooth_arc(clock: Array, positions: Array, grid: Array) -> Arc:
-    """A polynomial through positions. Its slope, unlike a file's velocity, is in the positions' own frame."""
+def smooth_arcs(clock: Array, satellites: list[Array], grid: Array) -> list[Arc]:
+    """Polynomials through positions. A slope, unlike a file's velocity, is in the positions' own frame."""
     middle, half = (clock[0] + clock[-1]) / 2, (clock[-1] - clock[0]) / 2
-    basis = chebyshev.chebvander((clock - middle) / half, _ARC_DEGREE)
-    coefficients = np.linalg.solve(basis.T @ basis, basis.T @ positions)
-    on_grid = chebyshev.chebvander((grid - middle) / half, _ARC_DEGREE)
-    velocity = on_grid[:, :-1] @ chebyshev.chebder(coefficients) / half
-    return Arc(on_grid @ coefficients, velocity, positions - basis @ coefficients)
-
-
-def _dot(first: Array, second: Array) -> Array:
-    return np.einsum("ij,ij->i", first, second)
+    basis, on_grid = (chebyshev.chebvander((times - middle) / half, _ARC_DEGREE) for times in (clock, grid))
+    normal, arcs = basis.T @ basis, []
+    for positions in satellites:
+        coefficients = np.linalg.solve(normal, basis.T @ positions)
+        velocity = on_grid[:, :-1] @ (chebyshev.chebder(coefficients) / half)
+        arcs.append(Arc(on_grid @ coefficients, velocity, positions - basis @ coefficients))
+    return arcs
 
 
 class Geometry:
@@ -50,46 +49,49 @@ class Geometry:
         self.latitude, self.longitude = float(latitude), float(longitude)
 
         near, far = receiver.position - self.centre, transmitter.position - self.centre
-        self.receiver_radius, self.transmitter_radius = np.sqrt(_dot(near, near)), np.sqrt(_dot(far, far))
+        self.receiver_radius, self.transmitter_radius = np.sqrt(dot(near, near)), np.sqrt(dot(far, far))
         self.receiver_unit = near / self.receiver_radius[:, None]
         self.transmitter_unit = far / self.transmitter_radius[:, None]
-        self.receiver_climb = _dot(receiver.velocity, self.receiver_unit)
-        self.transmitter_climb = _dot(transmitter.velocity, self.transmitter_unit)
-        cosine = _dot(self.receiver_unit, self.transmitter_unit)
+        self.receiver_climb = dot(receiver.velocity, self.receiver_unit)
+        self.transmitter_climb = dot(transmitter.velocity, self.transmitter_unit)
+        cosine = dot(self.receiver_unit, self.transmitter_unit)
         self.angle = np.arccos(cosine)
         self.angle_rate = -(
-            (_dot(receiver.velocity, self.transmitter_unit) - self.receiver_climb * cosine)
+            (dot(receiver.velocity, self.transmitter_unit) - self.receiver_climb * cosine)
             / self.receiver_radius
-            + (_dot(transmitter.velocity, self.receiver_unit) - self.transmitter_climb * cosine)
+            + (dot(transmitter.velocity, self.receiver_unit) - self.transmitter_climb * cosine)
             / self.transmitter_radius
         ) / np.sin(self.angle)
-        distance = np.sqrt(_dot(line, line))
-        self.range_rate = _dot(line, transmitter.velocity - receiver.velocity) / distance
+        distance = np.sqrt(dot(line, line))
+        self.range_rate = dot(line, transmitter.velocity - receiver.velocity) / distance
         self.straight_impact = self.receiver_radius * self.transmitter_radius * np.sin(self.angle) / distance
-        self.descent_speed = float(np.median(np.abs(np.diff(self.straight_impact)))) / self.interval
+        self.descent_speed = median(np.abs(np.diff(self.straight_impact))) / self.interval
 
     def straight_height(self, clock: Array) -> Array:
         return np.interp(clock, self.clock, self.straight_impact) - self.radius
 
-    def legs(self, impact: Array) -> tuple[Array, Array]:
+    def legs(self, impact: Array, samples: slice = _ALL) -> tuple[Array, Array]:
         """Distances from each satellite to the foot of its ray's asymptote."""
-        return np.sqrt(self.receiver_radius**2 - impact**2), np.sqrt(self.transmitter_radius**2 - impact**2)
-
-    def bending(self, impact: Array) -> Array:
-        """α = θ − arccos(a/r₁) − arccos(a/r₂), by Bouguer's rule."""
-        return (
-            self.angle
-            - np.arccos(impact / self.receiver_radius)
-            - np.arccos(impact / self.transmitter_radius)
+        squared = impact**2
+        return np.sqrt(self.receiver_radius[samples] ** 2 - squared), np.sqrt(
+            self.transmitter_radius[samples] ** 2 - squared
         )
 
-    def excess_doppler(self, impact: Array) -> tuple[Array, Array]:
+    def bending(self, impact: Array, samples: slice = _ALL) -> Array:
+        """α = θ − arccos(a/r₁) − arccos(a/r₂), by Bouguer's rule."""
+        return (
+            self.angle[samples]
+            - np.arccos(impact / self.receiver_radius[samples])
+            - np.arccos(impact / self.transmitter_radius[samples])
+        )
+
+    def excess_doppler(self, impact: Array, samples: slice = _ALL) -> tuple[Array, Array]:
         """The rate of excess phase of rays with these impact parameters, and its derivative by them."""
-        near, far = self.legs(impact)
-        near_rate = self.receiver_climb / self.receiver_radius
-        far_rate = self.transmitter_climb / self.transmitter_radius
-        doppler = impact * self.angle_rate + near_rate * near + far_rate * far - self.range_rate
-        return doppler, self.angle_rate - impact * (near_rate / near + far_rate / far)
+        (near, far), turning = self.legs(impact, samples), self.angle_rate[samples]
+        near_rate = self.receiver_climb[samples] / self.receiver_radius[samples]
+        far_rate = self.transmitter_climb[samples] / self.transmitter_radius[samples]
+        doppler = impact * turning + near_rate * near + far_rate * far - self.range_rate[samples]
+        return doppler, turning - impact * (near_rate / near + far_rate / far)
 
     def ray_at(self, clock: Array, linear: Array, about: Array) -> tuple[Array, Array]:
         """Impact parameter and bending, for an impact parameter found from Doppler's slope at `about`."""
@@ -108,13 +110,11 @@ class Geometry:
         index = np.clip(np.rint((clock - self.clock[0]) / self.interval).astype(int), 0, self.clock.size - 1)
         angle = self.angle[index]
         turn = np.arccos(impact / self.receiver_radius[index]) + bending / 2
-        direction = (
-            np.sin(angle - turn)[:, None] * self.receiver_unit[index]
-            + np.sin(turn)[:, None] * self.transmitter_unit[index]
-        ) / np.sin(angle)[:, None]
+        near, far = self.receiver_unit.take(index, axis=0), self.transmitter_unit.take(index, axis=0)
+        ahead, behind, sine = (angle - turn)[:, None], turn[:, None], np.sin(angle)[:, None]
+        direction = (np.sin(ahead) * near + np.sin(behind) * far) / sine
         points = self.centre + impact[:, None] * direction
         latitude, longitude, _ = geodetic(earth_fixed_from_working(points, self.time_sign * clock))
-        onward = np.cross(np.cross(self.transmitter_unit[index], self.receiver_unit[index]), direction)
-        east = np.cross([0.0, 0.0, 1.0], direction)
-        azimuth = np.arctan2(_dot(onward, east), _dot(onward, np.cross(direction, east)))
+        onward = np.cos(ahead) * near - np.cos(behind) * far
+        azimuth = np.arctan2(direction[:, 0] * onward[:, 1] - direction[:, 1] * onward[:, 0], onward[:, 2])
         return latitude, longitude, np.degrees(azimuth) % 360

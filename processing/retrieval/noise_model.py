@@ -13,7 +13,7 @@ from scipy.special import spherical_jn
 
 from processing.arrays import Array
 from processing.retrieval import geometric_optics, wave_optics
-from processing.retrieval.filters import SIGMA_PER_WIDTH, ramp
+from processing.retrieval.filters import low_pass_response, ramp
 from processing.retrieval.geometry import Geometry
 from processing.retrieval.ionosphere import Correction
 from processing.retrieval.optics import Optics
@@ -55,8 +55,7 @@ class NoiseModel:
     def wave_response(self, levels: Array, wavenumber: Array) -> Array:
         options = self.recipe.wave_optics
         fine, coarse = (
-            1 - np.expm1(-((wavenumber * SIGMA_PER_WIDTH * width) ** 2) / 2) ** 2
-            for width in (options.smoothing, options.upper_smoothing)
+            low_pass_response(wavenumber, width) for width in (options.smoothing, options.upper_smoothing)
         )
         widened = ramp(self.height[levels, None], *wave_optics.WIDENING)
         return self.wave_share[levels, None] * (fine + widened * (coarse - fine))

@@ -10,9 +10,11 @@ from processing.records import ExcessPhase
 from processing.retrieval import navigation_bits, phase_repair
 from processing.retrieval.expected_signal import ExpectedSignal
 from processing.retrieval.samples import Samples
+from processing.retrieval.signal_strength import last_heard
 
 # Navigation bits flip about every other sample; connected phase does so only in deep fades.
 _FLIPPED_SHARE = 0.05
+_AUDIBLE = 1.8
 
 
 def reconnected(clock: Array, phase: Array, model: Array, wavelength: float) -> Array:
@@ -59,8 +61,10 @@ def without_bits(phase: ExcessPhase, samples: Samples, expected: ExpectedSignal,
     first = navigation_bits.first_flipped(cycles, amplitude, np.isfinite(model), rate)
     connected = np.full(phase.time.size, np.nan)
     connected[index] = l1[kept]
-    if first is not None and first < kept.size - 3:
-        tail = slice(max(first - 3, 0), None)
+    # Beyond the signal's end there is nothing to decode.
+    end = min(last_heard(amplitude, rate, _AUDIBLE * noise) + 2 * round(rate), kept.size)
+    if first is not None and first < end - 3:
+        tail = slice(max(first - 3, 0), end)
         predicted = _predicted_steps(clock[tail], model[tail], expected) / wavelength
         steps = navigation_bits.steps_without_bits(
             np.diff(cycles[tail]), predicted, amplitude[tail], np.diff(clock[tail]) * rate, rate, noise

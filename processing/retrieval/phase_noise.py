@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from processing.arrays import Array
+from processing.arrays import Array, median
 from processing.retrieval.filters import running_mean
 
 _SECONDS = 4.0
@@ -26,7 +26,7 @@ def _roughness(clock: Array, phase: Array, interval: float) -> Array:
 
 def phase_noise(clock: Array, l1: Array, both: Array, l2_minus_l1: Array) -> PhaseNoise:
     """`both` is the clock of the samples that have L2."""
-    interval = float(np.median(np.diff(clock)))
+    interval = median(np.diff(clock))
     width, rough = _SECONDS / interval, _roughness(clock, l1, interval)
     first = clock[1:-1], running_mean(rough**2, width)
     if both.size < 3:

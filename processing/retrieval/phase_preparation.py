@@ -13,7 +13,7 @@ from processing.records import ExcessPhase
 from processing.retrieval import breaks, open_loop, phase_repair, second_frequency
 from processing.retrieval.expected_signal import ExpectedSignal
 from processing.retrieval.phase_noise import PhaseNoise, phase_noise
-from processing.retrieval.recipe import Recipe
+from processing.retrieval.recipe import PhaseOptions, Recipe
 from processing.retrieval.samples import Samples
 
 _FEWEST_SAMPLES = 30
@@ -86,9 +86,10 @@ def _first_frequency(phase: ExcessPhase, index: Array, clock: Array) -> Array:
 
 
 def _second_frequency(
-    phase: ExcessPhase, index: Array, clock: Array, l1: Array, height: Array, floor: float
+    phase: ExcessPhase, index: Array, clock: Array, l1: Array, height: Array, options: PhaseOptions
 ) -> tuple[Array, Array, list[_Repair]]:
     """The clock and L2 minus L1 where L2 is usable. That difference is smooth, so faults stand out in it."""
+    floor, beyond_noise = options.troposphere_top, options.faults == "beyond-noise"
     l2, wavelength = phase.phase_l2[index], SPEED_OF_LIGHT / phase.frequency_l2
     both = np.flatnonzero(np.isfinite(l2) & ~(phase.snr_l2[index] <= 0) & ~phase_repair.stuck(l2))
     if both.size >= _FEWEST_SAMPLES:
@@ -96,7 +97,7 @@ def _second_frequency(
     if both.size < _FEWEST_SAMPLES:
         return clock[:0], l2[:0], []
     clock, height = clock[both], height[both]
-    repair = phase_repair.repaired(clock, (l2 - l1)[both], wavelength, height >= floor)
+    repair = phase_repair.repaired(clock, (l2 - l1)[both], wavelength, height >= floor, beyond_noise)
     used = np.arange(both.size)[second_frequency.usable_stretch(clock, repair.phase, height)]
     return (
         clock[used],
@@ -131,15 +132,18 @@ def clean_phase(
     _require_samples(kept.size, checks)
     index, clock, height = index[kept], clock[kept], height[kept]
 
-    first = phase_repair.repaired(clock, residual[kept], wavelength, height >= floor)
-    jump = breaks.doppler_jump(clock, first.phase, height, floor, limits.doppler_jump)
+    beyond_noise = recipe.phase.faults == "beyond-noise"
+    first = phase_repair.repaired(clock, residual[kept], wavelength, height >= floor, beyond_noise)
+    jump = breaks.doppler_jump(clock, first.phase, height, floor, limits.doppler_jump, beyond_noise)
     checks.append(jump.check)
     broken |= jump.stop < clock.size
     span = np.arange(jump.start, jump.stop)
     _require_samples(span.size, checks)
 
     l1 = (first.phase + expected.phase_at(clock))[span]
-    tracked, difference, repairs = _second_frequency(phase, index[span], clock[span], l1, height[span], floor)
+    tracked, difference, repairs = _second_frequency(
+        phase, index[span], clock[span], l1, height[span], recipe.phase
+    )
     checks += _repair_checks([(first, _before_the_end(height, clock, span)), *repairs], recipe)
     on_grid = interpolate(grid, clock[span], first.phase[span])
     noise = phase_noise(clock[span], first.phase[span], tracked, difference)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import median_filter
 
-from processing.arrays import Array
+from processing.arrays import Array, median
 
 _TREND_SAMPLES = 9
 _BURST_TREND_SAMPLES = 31
@@ -48,7 +48,7 @@ def stuck(phase: Array) -> Array:
 def in_burst(clock: Array, phase: Array, wavelength: float, single_ray: Array) -> Array:
     """Samples among several wild steps. No trend can be trusted there, so they are dropped, not mended."""
     surprise, noise = _surprises(clock, phase, _BURST_TREND_SAMPLES)
-    even = np.diff(clock) < 1.5 * np.median(np.diff(clock))
+    even = np.diff(clock) < 1.5 * median(np.diff(clock))
     wild = np.flatnonzero((np.abs(surprise) > np.maximum(wavelength / 8, noise)) & single_ray[1:] & even)
     dropped = np.zeros(phase.size, dtype=bool)
     for group in np.split(wild, np.flatnonzero(np.diff(wild) > _TREND_SAMPLES) + 1):
@@ -65,13 +65,15 @@ def _lasting_step(clock: Array, phase: Array, step: int) -> float:
     return float(np.linalg.lstsq(basis, phase[near] - phase[step])[0][0])
 
 
-def repaired(clock: Array, phase: Array, wavelength: float, single_ray: Array) -> Repaired:
+def repaired(
+    clock: Array, phase: Array, wavelength: float, single_ray: Array, beyond_noise: bool
+) -> Repaired:
     """Where rays overlap, fast changes of phase are real; there only steps of over a cycle are removed."""
     interval = np.diff(clock)
     surprise, noise = _surprises(clock, phase, _TREND_SAMPLES)
     least = np.where(single_ray[1:], wavelength / 8, 0.75 * wavelength)
     # The trend is less sure across a gap.
-    threshold = np.maximum(least, noise) * np.sqrt(np.maximum(interval / np.median(interval), 1.0))
+    threshold = np.maximum(least, noise) * np.sqrt(np.maximum(interval / median(interval), 1.0))
     faulty = np.abs(surprise) > threshold
 
     returns = faulty[:-1] & faulty[1:] & (np.abs(surprise[:-1] + surprise[1:]) < threshold[1:])
@@ -86,7 +88,9 @@ def repaired(clock: Array, phase: Array, wavelength: float, single_ray: Array) -
     lone = first[~np.append(returns, False)[first + 1]]
     correction[lone + 1] = -correction[lone]
     # Weak signals make wild steps by chance. Removing one of those would put in a step that was not there.
-    doubtful = np.flatnonzero(faulty & ~in_spike & single_ray[1:] & (np.abs(surprise) < 2 * noise))
+    doubtful = np.flatnonzero(
+        faulty & ~in_spike & single_ray[1:] & (np.abs(surprise) < 2 * noise) & beyond_noise
+    )
     mended = phase - np.append(0.0, np.cumsum(correction)) if doubtful.size else phase
     for step in doubtful.tolist():
         if _lasting_step(clock, mended, step) / correction[step] < -0.5:

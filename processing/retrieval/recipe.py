@@ -15,6 +15,10 @@ class PhaseOptions(Options):
     troposphere_top: float = number(
         10e3, 0, 30e3, "Under this impact height a gap or jump cuts the profile; above, it rejects it (m)."
     )
+    faults: Literal["all", "beyond-noise"] = Field(
+        "all",
+        description="`beyond-noise` leaves steps and Doppler jumps that a weak signal's noise explains.",
+    )
 
 
 class BendingOptions(Options):
@@ -40,7 +44,7 @@ class WaveOpticsOptions(Options):
         "Filter on the transformed field. Wider removes more noise, and blunts sharp layers (m).",
     )
     cut_off: float = number(
-        2.0, 1, 100, "The signal ends with the last second of this many times the noise's power."
+        2.0, 2, 100, "The signal ends with the last second of this many times the noise's power."
     )
     shadow_amplitude: float = number(
         0.4, 0.1, 0.9, "The shadow begins this far from dark (0) to light (1) in the transformed amplitude."

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import median_filter
 
-from processing.arrays import Array
+from processing.arrays import Array, median
 from processing.errors import RetrievalError
-from processing.geodesy.ellipsoid import geodetic
+from processing.geodesy.ellipsoid import ellipsoid_height
 from processing.geodesy.line_of_sight import straight_line_height
 from processing.quality import orbit_checks
 from processing.quality.checks import Check, RejectedError, failed_names, judge
 from processing.quality.limits import Limits
 from processing.records import ExcessPhase
-from processing.retrieval.geometry import Geometry, smooth_arc
+from processing.retrieval.geometry import Geometry, smooth_arcs
 
 ATMOSPHERE_TOP = 150e3
 _HIGHEST_LINE = 130e3
@@ -47,7 +47,7 @@ def _in_atmosphere(phase: ExcessPhase) -> tuple[Array, Array]:
     usual = median_filter(np.nan_to_num(phase.time), 21, mode="nearest")
     index = index[np.isfinite(height[index]) & (np.abs(phase.time - usual)[index] < _STRAY_TIME)]
     if index.size:
-        refuse_airborne(float(np.median(geodetic(phase.receiver_position[index])[2])))
+        refuse_airborne(median(ellipsoid_height(phase.receiver_position)[index]))
     sounding = np.flatnonzero((height[index] < _HIGHEST_LINE) & (height[index] > _LOWEST_LINE))
     # Everything between the ends is kept, so that a wild position is caught and not hidden.
     index = index[sounding[0] : sounding[-1] + 1] if sounding.size >= _FEWEST_SAMPLES else index
@@ -63,17 +63,17 @@ def ordered_samples(phase: ExcessPhase, limits: Limits, checks: list[Check]) -> 
     steps = np.diff(phase.time)
     disordered = int(min(np.sum(steps <= 0), np.sum(steps >= 0)))
     checks.append(judge("time_order", disordered, "at most", limits.time_order, repaired=disordered > 0))
-    receiver, transmitter = phase.receiver_position, phase.transmitter_position
-    checks.append(orbit_checks.frozen_orbit(phase.time[index], receiver[index], transmitter[index], limits))
+    positions = [each.take(index, axis=0) for each in (phase.receiver_position, phase.transmitter_position)]
+    checks.append(orbit_checks.frozen_orbit(phase.time[index], positions, limits))
 
     sign = 1.0 if height[0] > height[-1] else -1.0
     index = index[:: int(sign)]
     clock = sign * phase.time[index]
-    count = round((clock[-1] - clock[0]) / np.median(np.diff(clock))) + 1
+    count = round((clock[-1] - clock[0]) / median(np.diff(clock))) + 1
     if count > _MOST_SAMPLES:
         raise RetrievalError(f"its times span more than the limit of {_MOST_SAMPLES:,} sampling intervals")
     grid = np.linspace(clock[0], clock[-1], max(count, _FEWEST_SAMPLES))
-    arcs = [smooth_arc(clock, positions[index], grid) for positions in (receiver, transmitter)]
+    arcs = smooth_arcs(clock, [each[:: int(sign)] for each in positions], grid)
     checks.append(orbit_checks.orbit_smoothness([arc.residual for arc in arcs], limits))
     checks.append(orbit_checks.receiver_speed(arcs[0].position, arcs[0].velocity, limits))
     if failed_names(checks[-3:]):

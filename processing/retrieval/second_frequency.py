@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import median_filter, uniform_filter1d
 
-from processing.arrays import Array
+from processing.arrays import Array, median
 from processing.retrieval.breaks import NEEDED_TOP
 
 _LONGEST_GAP = 2.0
@@ -23,17 +23,17 @@ _ERRATIC, _LEAST_ERRATIC = 4.0, 4e-6
 def usable_stretch(clock: Array, difference: Array, height: Array) -> slice:
     """The samples, from the top down, before L1 minus L2 stops behaving like an ionosphere."""
     interval, step = np.diff(clock), np.diff(difference)
-    width = max(round(_WINDOW / np.median(interval)), 3) | 1
+    width = max(round(_WINDOW / median(interval)), 3) | 1
     rate = median_filter(step / interval, width, mode="mirror")
     scatter = median_filter(np.abs(step - rate * interval), width, mode="mirror")
     height = height[:-1]
     calm = (height < NEEDED_TOP) & (scatter < _NOISY)
     # The upper part is the reference: a runaway may well last longer than the good data did.
     reference = rate[calm][: 10 * width]
-    drift = uniform_filter1d(step / interval, width) - (np.median(reference) if reference.size else 0.0)
+    drift = uniform_filter1d(step / interval, width) - (median(reference) if reference.size else 0.0)
     lost = (interval > _LONGEST_GAP) | (scatter > _NOISY)
     lost |= (height < NEEDED_TOP) & (np.abs(drift) > _RUNAWAY)
-    noise = np.median(scatter[calm][: 10 * width]) if calm.any() else 0.0
+    noise = median(scatter[calm][: 10 * width]) if calm.any() else 0.0
     if noise > _LEAST_NOISE:
         # A centre's extrapolation from L1 lacks the noise that the measured part has.
         lost |= scatter < _NOISELESS * noise
@@ -52,7 +52,7 @@ def degraded_below(height: Array, difference: Array) -> float:
     if not sound.any() or np.ptp(height[sound]) < 10e3:
         return 0.0
     line = np.polyval(np.polyfit(height[sound], difference[sound], 1), height)
-    width = round(_JUDGED_DEPTH / np.median(np.diff(height))) | 1
+    width = round(_JUDGED_DEPTH / median(np.diff(height))) | 1
     scatter = np.sqrt(np.maximum(uniform_filter1d((difference - line) ** 2, width), 0))
     usual = np.sqrt(np.mean(scatter[sound] ** 2))
     # The line grows less sure with distance, and more so in a strong ionosphere.

@@ -24,3 +24,9 @@ def noise_power(phase: ExcessPhase, samples: Samples) -> float:
 def is_heard(snr: Array, rate: float, least_power: float) -> Array:
     """Whether the second about each sample has this mean power."""
     return running_mean(snr**2, rate) > least_power
+
+
+def last_heard(snr: Array, rate: float, least_power: float) -> int:
+    """Rays may still come after a silence, so the end is sought from below."""
+    heard = np.flatnonzero(is_heard(snr, rate, least_power))
+    return int(heard[-1]) if heard.size else 0

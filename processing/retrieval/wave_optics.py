@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from processing.arrays import Array
+from processing.arrays import Array, median
 from processing.quality.checks import Check, judge
 from processing.retrieval.canonical_transform import Spectrum
 from processing.retrieval.climatology import Climatology
@@ -41,14 +41,14 @@ def wave_share(height: Array, options: WaveOpticsOptions) -> Array:
 
 
 def _relative(height: Array, amplitude: Array, options: WaveOpticsOptions) -> Array:
-    light = np.median(amplitude[(height < options.top) & (height > options.top - options.blend_depth)])
+    light = median(amplitude[(height < options.top) & (height > options.top - options.blend_depth)])
     return amplitude / max(light, 1e-30)
 
 
 def shadow_border(height: Array, amplitude: Array, options: WaveOpticsOptions) -> float:
     """The step from 1 to the dark that fits best. The transform undoes defocusing, so the light is even."""
     under, share = height < options.top, options.shadow_amplitude
-    dark = np.median(amplitude[height < _DARK])
+    dark = median(amplitude[height < _DARK])
     if not dark < _BRIGHTEST_DARK:
         return options.top
     lit = np.clip((amplitude[under] - dark) / (1 - dark), 0, 2 * share) - share
@@ -77,9 +77,7 @@ def wave_rays(
     spacing, background = (impact[-1] - impact[0]) / (impact.size - 1), climatology.bending_at(impact)
     # Relative to climatology, so that the filter has no exponential to flatten.
     ratio = spectrum.bending[lit] / background
-    fine, coarse = (
-        low_pass(ratio, width / spacing) for width in (options.smoothing, options.upper_smoothing)
-    )
+    fine, coarse = low_pass(ratio, [options.smoothing / spacing, options.upper_smoothing / spacing])
     return WaveRays(
         impact,
         background * (fine + ramp(height, *WIDENING) * (coarse - fine)),

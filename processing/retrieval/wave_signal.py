@@ -14,7 +14,7 @@ from processing.retrieval.filters import ramp
 from processing.retrieval.phase_preparation import CleanPhase
 from processing.retrieval.recipe import Recipe
 from processing.retrieval.samples import Samples
-from processing.retrieval.signal_strength import is_heard
+from processing.retrieval.signal_strength import is_heard, last_heard
 
 # Under this sampling rate (Hz), rays that arrive together are aliased.
 _LOWEST_RATE = 40.0
@@ -61,9 +61,7 @@ def _troposphere(
     checks: list[Check],
 ) -> tuple[int, bool]:
     """How many samples to use, and whether the signal was still there at the last."""
-    # Rays may still come after a silence, so the end is sought from below.
-    heard = np.flatnonzero(is_heard(snr, rate, recipe.wave_optics.cut_off * noise))
-    last = int(heard[-1]) if heard.size else 0
+    last = last_heard(snr, rate, recipe.wave_optics.cut_off * noise)
     span = slice(last + 1)
     coherent = is_heard(snr[span], rate, _COHERENT * noise)
     fault = breaks.under_overlapping_rays(clock[span], phase[span], height[span], coherent, recipe.quality)
