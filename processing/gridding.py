@@ -1,8 +1,11 @@
 """Profiles on fixed grids, for statistics, plots and bulk files. Nothing is extrapolated."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from processing.arrays import Array, interpolate, unwrap_longitude, wrap_longitude
+from processing.quantities import QUANTITIES
 from processing.records import Profile
 
 NEUTRAL_GRID = np.arange(0.0, 60_001.0, 100.0)
@@ -14,6 +17,13 @@ GRIDDED_QUANTITIES = {
     "moist-profile": ("temperature", "pressure", "water_vapour_pressure", *_DRY),
     "electron-density": ("electron_density", "total_electron_content", "latitude", "longitude"),
 }
+# The catalogue stores these in this order, so it may only be added to at the end.
+UNCERTAINTIES = (
+    "refractivity_uncertainty",
+    "dry_temperature_uncertainty",
+    "bending_angle_uncertainty",
+    "climatology_weight",
+)
 _EXPONENTIAL = {"refractivity", "dry_pressure", "pressure", "water_vapour_pressure", "bending_angle"}
 
 
@@ -27,6 +37,8 @@ def regrid(name: str, grid: Array, coordinate: Array, values: Array, widest_gap:
         return wrap_longitude(interpolate(grid, coordinate, unwrap_longitude(values), widest_gap))
     if name.endswith("azimuth"):
         return interpolate(grid, coordinate, unwrap_longitude(values), widest_gap) % 360
+    if name in _EXPONENTIAL and (values > 0).all():
+        return np.exp(interpolate(grid, coordinate, np.log(values), widest_gap))
     linear = interpolate(grid, coordinate, values, widest_gap)
     if name not in _EXPONENTIAL:
         return linear
@@ -35,15 +47,22 @@ def regrid(name: str, grid: Array, coordinate: Array, values: Array, widest_gap:
     return np.where(positive, np.exp(logarithm), linear)
 
 
-def gridded(profile: Profile) -> dict[str, Array]:
-    """Bending angle is on impact height above the geoid; the rest are on altitude."""
+def offered(kind: str) -> tuple[str, ...]:
+    """What can be had on the grid. Without a choice, a download holds `GRIDDED_QUANTITIES`."""
+    return GRIDDED_QUANTITIES.get(kind, ()) + (UNCERTAINTIES if kind == "profile" else ())
+
+
+def gridded(profile: Profile, names: Iterable[str] | None = None) -> dict[str, Array]:
+    """What belongs to a ray is on impact height above the geoid; the rest are on altitude."""
     grid = grid_for(profile.kind)
     widest_gap, result = 15 * (grid[1] - grid[0]), {}
-    for name in GRIDDED_QUANTITIES[profile.kind]:
-        column = profile.by_impact if name == "bending_angle" else profile.by_altitude
+    impact_height = profile.impact_height
+    for name in GRIDDED_QUANTITIES[profile.kind] if names is None else names:
+        on_rays = QUANTITIES[name].axis == "impact"
+        column = profile.by_impact if on_rays else profile.by_altitude
         if column is None or name not in column:
             continue
-        coordinate = profile.impact_height if name == "bending_angle" else column.coordinate
+        coordinate = impact_height if on_rays else column.coordinate
         if coordinate is not None:
             result[name] = regrid(name, grid, coordinate, column[name], widest_gap)
     return result

@@ -63,3 +63,4 @@ STRUCTURE_HEIGHTS = {
     "cold_point_altitude": "altitude of the cold-point tropopause",
     "boundary_layer_altitude": "altitude of the top of the boundary layer, where refractivity falls fastest",
 }
+STRUCTURE = (*STRUCTURE_HEIGHTS, "super_refraction")

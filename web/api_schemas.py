@@ -55,6 +55,10 @@ _PRODUCT = {
     "snr": _number("Mean L1 signal-to-noise ratio, V/V", null=True),
     "simulated": _flag("True if it is not a measurement"),
     "product": _count("Its number in this archive"),
+    "tropopause_altitude": _number("Of the lapse-rate tropopause, in metres above the geoid", null=True),
+    "cold_point_altitude": _number("Of the cold-point tropopause", null=True),
+    "boundary_layer_altitude": _number("Of the top of the boundary layer", null=True),
+    "super_refraction": _flag("True if there are signs of a duct; null if that was not judged", null=True),
 }
 _VERSION = {
     "name": _text(),

@@ -28,6 +28,7 @@ def product(number: int) -> str:
         plots=profile_plots.available(view["quantities"], bool(view["collocations"])),
         readings=profile_plots.readings(gridded_values(current_archive(), number)),
         formats=[each for each in formats_for(view["kind"]) if each.name not in ("nc", "tar.gz")],
+        marked_heights=profile_plots.MARKED_HEIGHTS,
         meanings=_MEANINGS,
     )
 

@@ -41,11 +41,30 @@ _ONLY_LISTED = {
     "dry_pressure": _Plot("Dry pressure", "hPa", 1e-2),
     "pressure": _Plot("Pressure", "hPa", 1e-2),
 }
+_SPREADS = {
+    "bending_angle": "Bending (%)",
+    "refractivity": "Refractivity (%)",
+    "dry_temperature": "Dry temperature (K)",
+}
+MARKED_HEIGHTS = {
+    "tropopause_altitude": "Tropopause",
+    "cold_point_altitude": "Cold point",
+    "boundary_layer_altitude": "Boundary layer",
+}
+_MARKED_ON = {
+    "dry_temperature": {"tropopause_altitude": "--", "cold_point_altitude": ":"},
+    "refractivity": {"boundary_layer_altitude": "--"},
+}
 
 
 def available(quantities: Collection[str], compared: bool) -> dict[str, str]:
     """The name and title of each plot that these quantities allow."""
     titles = {name: plot.title for name, plot in _PLOTS.items() if name in quantities}
+    titles |= (
+        {"uncertainty": "Random uncertainty"}
+        if any(f"{name}_uncertainty" in quantities for name in _SPREADS)
+        else {}
+    )
     titles |= (
         {"difference": "Refractivity minus references"} if compared and "refractivity" in quantities else {}
     )
@@ -109,6 +128,30 @@ def _difference(axes: Axes, copy: Mapping[str, Array], references: Copies) -> No
     axes.set(xlabel="Refractivity minus reference (%)", ylabel="Altitude (km)")
 
 
+def _uncertainty(axes: Axes, kilometres: Array, copy: Mapping[str, Array]) -> None:
+    for name, label in _SPREADS.items():
+        if (spread := copy.get(f"{name}_uncertainty")) is not None and name in copy:
+            scale = 1.0 if name == "dry_temperature" else np.maximum(np.abs(copy[name]), 1e-12) / 100
+            axes.plot(spread / scale, kilometres, linewidth=1.2, label=label)
+    if "climatology_weight" in copy:
+        axes.plot(copy["climatology_weight"], kilometres, ":", color=INK, label="Climatology's weight")
+    axes.set(xscale="log", xlim=(1e-3, 30), xlabel="Random uncertainty", ylabel="Height (km)")
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.legend(loc="lower right", handlelength=1.2)
+
+
+def _mark_heights(axes: Axes, name: str, product: Mapping[str, Any]) -> None:
+    for height, style in _MARKED_ON.get(name, {}).items():
+        if product[height] is not None:
+            axes.axhline(
+                product[height] / 1e3,
+                color=COLOURS[-1],
+                linestyle=style,
+                linewidth=0.8,
+                label=MARKED_HEIGHTS[height],
+            )
+
+
 def _profile(axes: Axes, name: str, kilometres: Array, values: Array, references: Copies) -> None:
     plot = _PLOTS[name]
     axes.plot(values * plot.scale, kilometres, linewidth=1.3, label="This profile")
@@ -152,7 +195,10 @@ def draw(name: str, product: Mapping[str, Any], copy: Mapping[str, Array], refer
         axes.set_ylim(0, _top(kilometres, copy))
         if name == "difference":
             _difference(axes, copy, references)
+        elif name == "uncertainty":
+            _uncertainty(axes, kilometres, copy)
         else:
+            _mark_heights(axes, name, product)
             _profile(axes, name, kilometres, copy[name], references)
 
     return svg(on, _SIZE, product["simulated"])

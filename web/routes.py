@@ -40,6 +40,9 @@ _EXAMPLES = {
     "radius-km": "500",
     "local-time": "22-2",
     "reaches-km": "2",
+    "tropopause-km": "15-17.5",
+    "cold-point-km": "16-18",
+    "boundary-layer-km": "0-1.5",
 }
 FILTER_PARAMETERS = tuple(
     Parameter(each.name, each.help, example=_EXAMPLES.get(each.name)) for each in FILTERS

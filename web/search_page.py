@@ -14,7 +14,7 @@ from archive.search.summary import summary
 from archive.status import version_names
 from processing.errors import UsageError
 from processing.geodesy.sphere import distance
-from processing.gridding import GRIDDED_QUANTITIES
+from processing.gridding import GRIDDED_QUANTITIES, offered
 from processing.references import REFERENCES
 from processing.satellites import CONSTELLATIONS
 from web.parameters import (
@@ -38,6 +38,7 @@ _CHOICES = {
     "constellation": list(CONSTELLATIONS.values()),
     "collocated-with": REFERENCES,
     "simulated": ["yes", "no"],
+    "super-refraction": ["yes", "no"],
 }
 
 
@@ -58,7 +59,7 @@ def _found() -> dict[str, Any]:
         "kind": kind,
         "distance": distance,
         "formats": formats_for(kind),
-        "variables": GRIDDED_QUANTITIES.get(kind, ()),
+        "variables": offered(kind),
         "snippets": snippets(request.url_root.rstrip("/"), other_arguments("after"), usual, in_parts),
     }
 

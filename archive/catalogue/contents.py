@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import numpy as np
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
@@ -12,7 +13,9 @@ from archive.catalogue.packing import unpack_named
 from archive.errors import NotFoundError
 from archive.store import Store
 from processing.arrays import Array
+from processing.gridding import UNCERTAINTIES
 from processing.records import Event, Profile, Record
+from processing.structure import with_structure
 
 
 def event_of(product: Product) -> Event:
@@ -21,7 +24,9 @@ def event_of(product: Product) -> Event:
 
 
 def gridded_copy(details: ProductDetails) -> dict[str, Array]:
-    return unpack_named(details.quantities, details.gridded)
+    spread = unpack_named(UNCERTAINTIES, details.uncertainties) if details.uncertainties else {}
+    stated = {name: values for name, values in spread.items() if np.isfinite(values).any()}
+    return unpack_named(details.quantities, details.gridded) | stated
 
 
 def details_of(session: Session, products: Sequence[int]) -> Iterator[Any]:
@@ -68,4 +73,4 @@ def served_file(store: Store, product: Product) -> tuple[str, bytes]:
         "input_file": product.file.name,
         "input_sha256": product.file.sha256,
     }
-    return name, profile_bytes(record, provenance)
+    return name, profile_bytes(with_structure(record), provenance)

@@ -6,9 +6,14 @@ from typing import Any
 import numpy as np
 from sqlalchemy.orm import Session
 
-from archive.catalogue.packing import unpack
+from archive.catalogue.packing import unpack, unpack_named
 from processing.arrays import Array
-from processing.gridding import NEUTRAL_GRID
+from processing.gridding import NEUTRAL_GRID, UNCERTAINTIES
+
+_UNCERTAINTIES = (
+    "SELECT product_id, uncertainties FROM product_details WHERE product_id = ANY(%s) "
+    "AND uncertainties IS NOT NULL"
+)
 
 
 def binary_rows(session: Session, statement: str, parameters: Sequence[Any]) -> dict[int, Any]:
@@ -39,4 +44,12 @@ def product_copies(
         )
         for name in set(names) & set(stored):
             copies[name][chosen] = block[:, stored.index(name)]
+    if wanted := set(names) & set(UNCERTAINTIES):
+        found = binary_rows(session, _UNCERTAINTIES, [numbers])
+        for index, number in enumerate(numbers):
+            for name, values in (
+                unpack_named(UNCERTAINTIES, found[number][1]).items() if number in found else ()
+            ):
+                if name in wanted:
+                    copies[name][index] = values
     return copies, np.array([row[3:] for row in rows], dtype=float)

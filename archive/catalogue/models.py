@@ -171,6 +171,10 @@ class Product(Base):
     simulated: Mapped[bool]
     lowest_altitude: Mapped[float | None] = mapped_column(REAL)
     snr: Mapped[float | None] = mapped_column(REAL)
+    tropopause_altitude: Mapped[float | None] = mapped_column(REAL)
+    cold_point_altitude: Mapped[float | None] = mapped_column(REAL)
+    boundary_layer_altitude: Mapped[float | None] = mapped_column(REAL)
+    super_refraction: Mapped[bool | None]
     file_id: Mapped[int | None] = mapped_column(ForeignKey("files.id"))
     file_offset: Mapped[int | None]
     file_length: Mapped[int | None]
@@ -201,6 +205,8 @@ class ProductDetails(Base):
     quantities: Mapped[list[str]]
     # Little-endian float32, one whole grid for each of `quantities` in turn.
     gridded: Mapped[bytes]
+    # The same for each of `processing.gridding.UNCERTAINTIES`, apart, since few readers want them.
+    uncertainties: Mapped[bytes | None]
 
 
 class ProductInput(Base):

@@ -1,9 +1,10 @@
 """Add files and products. The caller has stored the file and holds the event's lock."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from sqlalchemy import select
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
@@ -12,10 +13,12 @@ from archive.catalogue.models import File, Occultation, Product, ProductDetails,
 from archive.catalogue.packing import pack
 from archive.catalogue.validation_models import Change
 from archive.catalogue.versions import ensure_open
-from processing.gridding import gridded
+from processing.gridding import NEUTRAL_GRID, UNCERTAINTIES, gridded
 from processing.quality.checks import Check, failed_names, verdict
+from processing.quantities import STRUCTURE
 from processing.records import Event, Origin, Profile, Record
 from processing.software import VERSION
+from processing.structure import with_structure
 
 MADE_HERE_RANK = 100
 
@@ -44,7 +47,7 @@ def add_file(
 def _event_columns(event: Event, origin: Origin) -> dict[str, Any]:
     hours = event.time.timestamp() % 86400 / 3600
     return {
-        **{name: value for name, value in asdict(event).items() if name != "named_time"},
+        **{name: value for name, value in vars(event).items() if name != "named_time"},
         "local_time": None if event.longitude is None else (hours + event.longitude / 15) % 24,
         "centre": origin.centre,
         "release": origin.release,
@@ -54,27 +57,31 @@ def _event_columns(event: Event, origin: Origin) -> dict[str, Any]:
 
 def _details(checks: Sequence[Check], profile: Profile | None) -> ProductDetails:
     copies = gridded(profile) if profile else {}
+    spread = gridded(profile, UNCERTAINTIES) if profile and profile.kind == "profile" else {}
+    absent = np.full(NEUTRAL_GRID.size, np.nan)
     return ProductDetails(
-        checks=[asdict(check) for check in checks],
+        checks=[vars(check) for check in checks],
         radius_of_curvature=profile.radius_of_curvature if profile else None,
         geoid_undulation=profile.geoid_undulation if profile else None,
         **{check.name: check.value for check in checks if check.name in ("smean", "stdv")},
         quantities=list(copies),
         gridded=pack(copies.values()),
+        uncertainties=pack(spread.get(name, absent) for name in UNCERTAINTIES) if spread else None,
     )
 
 
 def product_of(record: Record, location: Location, rank: int) -> Product:
-    profile = record if isinstance(record, Profile) else None
+    profile = with_structure(record) if isinstance(record, Profile) else None
     return Product(
         **_event_columns(record.event, record.origin),
-        **asdict(location),
+        **vars(location),
         kind=record.kind,
         rank=rank,
         quality=verdict(record.checks),
         failed_checks=failed_names(record.checks),
         lowest_altitude=profile.lowest_altitude if profile else None,
         snr=record.snr,
+        **{name: getattr(profile, name, None) for name in STRUCTURE},
         details=_details(record.checks, profile),
     )
 

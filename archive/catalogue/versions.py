@@ -120,6 +120,9 @@ def made_version(session: Session, name: str, recipe_name: str | None, settings:
     if version.recipe is None:
         raise UsageError(f"version '{version.name}' holds imported products; process into a new version")
     frozen = Recipe.model_validate(version.recipe)
+    if (recipe_name or "").lower() == "default" and "wave_optics" not in version.recipe:
+        # This is what the name meant in the release that froze the recipe.
+        asked = load_recipe("geometric-optics", settings)
     old, new = frozen.flattened(), (asked if recipe_name else with_settings(frozen, settings)).flattened()
     differences = [f"{key} is {old[key]}, not {new[key]}" for key in old if old[key] != new[key]]
     if differences:

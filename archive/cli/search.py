@@ -42,6 +42,7 @@ def _table_row(item: dict[str, Any]) -> list[str]:
         return "" if item[name] is None else f"{item[name] * scale:.{digits}f}"
 
     notes = [*(["simulated"] if item["simulated"] else []), *(item["failed_checks"] or [item["reason"]])]
+    notes += ["super-refraction"] * bool(item.get("super_refraction"))
     notes += [f"version {item['version_state']}"] * (item["version_state"] in ("superseded", "withdrawn"))
     place = (
         fixed("latitude", 2),

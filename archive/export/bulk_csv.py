@@ -11,6 +11,7 @@ import numpy as np
 from archive.export.cells import cell
 from archive.export.selection import Selection
 from processing.geodesy.time_scales import iso_time
+from processing.quantities import QUANTITIES
 
 
 def _line(values: Iterable[Any]) -> str:
@@ -22,8 +23,8 @@ def _line(values: Iterable[Any]) -> str:
 def write_csv(selection: Selection, path: Path) -> None:
     """Bending angle has its own height column, so that nobody takes it to be at the row's altitude."""
     names, grid, uncited = ["altitude", *selection.quantities], selection.grid, dict(selection.citations)
-    if "bending_angle" in names:
-        names.insert(names.index("bending_angle"), "impact_height")
+    if on_rays := [name for name in selection.quantities if QUANTITIES[name].axis == "impact"]:
+        names.insert(names.index(on_rays[0]), "impact_height")
     template = ",%.7g" * len(names) + ",\n"
     with path.open("w", newline="", encoding="utf-8") as stream:
         stream.write(_line(["id", "time", "version", "quality", "simulated", *names, "citation"]) + "\r\n")

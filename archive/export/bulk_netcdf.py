@@ -9,8 +9,8 @@ import numpy as np
 from archive.export.selection import Selection
 from processing.arrays import Array
 from processing.formats.netcdf import new_netcdf
-from processing.formats.profile_file import TIME_ATTRIBUTES, position_attributes
-from processing.quantities import ALTITUDE_ATTRIBUTES, QUANTITIES
+from processing.formats.profile_file import SUPER_REFRACTION_ATTRIBUTES, TIME_ATTRIBUTES, position_attributes
+from processing.quantities import ALTITUDE_ATTRIBUTES, QUANTITIES, STRUCTURE_HEIGHTS
 from processing.software import VERSION
 
 _TEXTS = {
@@ -38,7 +38,10 @@ _NUMBERS = {
     "snr": ("f8", {"long_name": "mean L1 signal-to-noise ratio above the atmosphere, V/V", "units": "1"}),
     "radius_of_curvature": ("f8", {"long_name": "radius of curvature of the ellipsoid", "units": "m"}),
     "geoid_undulation": ("f8", {"long_name": "height of the geoid above the ellipsoid", "units": "m"}),
+    **{name: ("f8", {"long_name": long_name, "units": "m"}) for name, long_name in STRUCTURE_HEIGHTS.items()},
+    "super_refraction": ("i1", SUPER_REFRACTION_ATTRIBUTES),
 }
+_UNJUDGED = -1
 _IMPACT_HEIGHT = {
     "long_name": "impact parameter minus radius of curvature and geoid undulation",
     "units": "m",
@@ -63,7 +66,7 @@ def _define(dataset: Any, selection: Selection) -> None:
         dataset.createVariable(name, str, ("profile",)).long_name = long_name
     dataset["id"].cf_role = "profile_id"
     for name, (datatype, attributes) in _NUMBERS.items():
-        fill = np.nan if datatype == "f8" else None
+        fill = np.nan if datatype == "f8" else _UNJUDGED if name == "super_refraction" else None
         dataset.createVariable(name, datatype, ("profile",), fill_value=fill).setncatts(attributes)
     # Not compressed: noisy floats hardly shrink, and it would be the slowest step.
     for name in selection.quantities:
@@ -76,6 +79,9 @@ def _append(dataset: Any, first: int, labels: Sequence[Any], copies: Mapping[str
     columns: dict[str, Any] = dict(zip(labels[0]._fields, zip(*labels, strict=True), strict=True))
     columns["time"] = [round(time.timestamp() * 1000) for time in columns["time"]]
     columns["failed_checks"] = map(" ".join, columns["failed_checks"])
+    columns["super_refraction"] = [
+        _UNJUDGED if flag is None else flag for flag in columns["super_refraction"]
+    ]
     for name in _TEXTS:
         dataset[name][span] = np.array([text or "" for text in columns[name]], dtype=object)
     for name, (datatype, _) in _NUMBERS.items():

@@ -13,14 +13,17 @@ from archive.search import results
 from archive.store import Store
 from archive.versions.manifest import citation
 from processing.arrays import Array
-from processing.gridding import GRIDDED_QUANTITIES, grid_for
+from processing.gridding import GRIDDED_QUANTITIES, grid_for, offered
+from processing.quantities import STRUCTURE
 from processing.records import Direction, Profile
 from processing.subset import Subset
 
 _OWN = ("time", "mission", "receiver", "transmitter", "direction", "quality", "failed_checks", "simulated")
 _LABELS = (
     select(Product.id.label("product"), Occultation.name.label("id"), Version.name.label("version"))
-    .add_columns(*(getattr(Product, name) for name in (*_OWN, "local_time", "lowest_altitude", "snr")))
+    .add_columns(
+        *(getattr(Product, name) for name in (*_OWN, "local_time", "lowest_altitude", "snr", *STRUCTURE))
+    )
     .add_columns(Product.latitude.label("reference_latitude"), Product.longitude.label("reference_longitude"))
     .add_columns(File.sha256, ProductDetails.radius_of_curvature, ProductDetails.geoid_undulation)
     .join_from(Product, Occultation)
@@ -59,7 +62,9 @@ class Selection:
 
     @property
     def quantities(self) -> list[str]:
-        return self.subset.names(GRIDDED_QUANTITIES[self.kind])
+        return self.subset.names(
+            offered(self.kind) if self.subset.variables else GRIDDED_QUANTITIES[self.kind]
+        )
 
     def gridded(self) -> Iterator[tuple[list[Any], dict[str, Array]]]:
         """Batches of labels, with each quantity as (product, level)."""

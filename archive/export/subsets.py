@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from archive.export.formats import FORMATS, DownloadFormat
 from archive.search import parsing
 from processing.errors import UsageError
-from processing.gridding import GRIDDED_QUANTITIES, grid_for
+from processing.gridding import GRIDDED_QUANTITIES, grid_for, offered
 from processing.quantities import QUANTITIES
 from processing.subset import WHOLE, Subset
 from processing.text import printable, suggestion
@@ -40,7 +40,7 @@ def ensure_possible(format: DownloadFormat, kind: str, subset: Subset) -> None:
         raise UsageError(f"format '{format.name}' cannot hold {kind}; choose from: {others}")
     if kind not in GRIDDED_QUANTITIES and subset != WHOLE:
         raise UsageError(f"variables, bottom-km and top-km do not apply to {kind}")
-    held = GRIDDED_QUANTITIES[kind] if format.gridded else format.variables or QUANTITIES
+    held = offered(kind) if format.gridded else format.variables or QUANTITIES
     for name in (name for name in subset.variables or () if name not in held):
         raise UsageError(f"variables '{name}': {kind} as {format.name} has only {', '.join(held)}")
     if format.gridded and not subset.levels(grid := grid_for(kind)).any():

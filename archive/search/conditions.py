@@ -17,6 +17,7 @@ from archive.errors import NotFoundError
 from archive.search.filters import Filters
 from processing.arrays import wrap_longitude
 from processing.geodesy.sphere import MEAN_RADIUS
+from processing.quantities import STRUCTURE_HEIGHTS
 from processing.text import printable
 
 Condition = ColumnElement[bool]
@@ -95,6 +96,11 @@ def event_conditions(filters: Filters) -> Iterator[Condition]:
         yield Product.lowest_altitude <= filters.reaches
     if filters.min_snr is not None:
         yield Product.snr >= filters.min_snr
+    for name in STRUCTURE_HEIGHTS:
+        if span := getattr(filters, name.removesuffix("_altitude")):
+            yield getattr(Product, name).between(*span)
+    if filters.super_refraction is not None:
+        yield func.coalesce(Product.super_refraction, False) == filters.super_refraction
     for reference in filters.collocated_with or ():
         yield exists().where(
             Collocation.occultation_id == Product.occultation_id, Collocation.reference == reference

@@ -42,6 +42,10 @@ class Filters:
     simulated: bool | None = None
     id: tuple[str, ...] | None = None
     saved: str | None = None
+    tropopause: tuple[float, float] | None = None
+    cold_point: tuple[float, float] | None = None
+    boundary_layer: tuple[float, float] | None = None
+    super_refraction: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -111,6 +115,20 @@ FILTERS = (
     Filter(
         "min-snr", "V/V", "Mean L1 signal-to-noise ratio at least this.", lambda text: parsing.number(text, 0)
     ),
+    Filter(
+        "tropopause-km",
+        "FROM-TO",
+        "Lapse-rate tropopause at this altitude, like 15-17.5.",
+        parsing.altitude_range,
+    ),
+    Filter("cold-point-km", "FROM-TO", "Cold-point tropopause at this altitude.", parsing.altitude_range),
+    Filter(
+        "boundary-layer-km",
+        "FROM-TO",
+        "Top of the boundary layer at this altitude, like 0-1.5.",
+        parsing.altitude_range,
+    ),
+    Filter("super-refraction", "yes|no", "Only profiles with signs of a duct, or none of them.", _YES_NO),
     Filter(
         "version",
         "NAME",

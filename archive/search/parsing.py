@@ -97,12 +97,27 @@ def point(text: str) -> tuple[float, float]:
     return latitude, longitude
 
 
-def hour_range(text: str) -> tuple[float, float]:
+def _ends(text: str, example: str) -> list[str]:
     parts = [part for part in re.split(r"\.\.|[\s,;/\u2013-]+", text) if part]
     if len(parts) != 2 or text.startswith("-"):
-        raise ValueError("write it as FROM-TO, like 9-15 or 22:30-02:00")
+        raise ValueError(f"write it as FROM-TO, like {example}")
+    return parts
+
+
+def altitude_range(text: str) -> tuple[float, float]:
+    """Kilometres in, metres out. A lone comma is refused, since 1,5 may mean one and a half."""
+    example = "15-17.5"
+    if re.fullmatch(r"\d+,\d+", text):
+        raise ValueError(f"write it as FROM-TO, like {example}")
+    bottom, top = (round(1e3 * number(part, 0, 100, "each end, in km,"), 3) for part in _ends(text, example))
+    if bottom > top:
+        raise ValueError("the lower end comes first")
+    return bottom, top
+
+
+def hour_range(text: str) -> tuple[float, float]:
     hours = []
-    for part in parts:
+    for part in _ends(text, "9-15 or 22:30-02:00"):
         hour, colon, minute = part.partition(":")
         hours.append(
             number(hour, 0, 24, "the hour") + (number(minute, 0, 59, "the minute") / 60 if colon else 0)

@@ -66,7 +66,7 @@ def product_view(archive: Archive, number: int) -> dict[str, Any]:
             **describe(product),
             "current": product.current,
             "checks": product.details.checks,
-            "quantities": product.details.quantities,
+            "quantities": list(contents.gridded_copy(product.details)),
             "radius_of_curvature": product.details.radius_of_curvature,
             "geoid_undulation": product.details.geoid_undulation,
             "centre": product.centre,

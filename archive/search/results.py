@@ -16,6 +16,7 @@ from archive.search.filters import Filters
 from archive.search.order import BY_TIME, Order
 from archive.search.scan import Scan
 from processing.geodesy.time_scales import iso_time
+from processing.quantities import STRUCTURE
 from processing.satellites import CONSTELLATIONS
 
 BATCH = 500
@@ -23,7 +24,7 @@ BATCH = 500
 COLUMNS = (
     *("id", "time", "latitude", "longitude", "mission", "receiver", "transmitter", "constellation"),
     *("direction", "version", "version_state", "kind", "quality", "failed_checks", "reason", "local_time"),
-    *("lowest_altitude", "snr", "simulated", "product"),
+    *("lowest_altitude", "snr", "simulated", "product", *STRUCTURE),
 )
 
 

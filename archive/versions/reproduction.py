@@ -56,7 +56,8 @@ def _compare(archive: Archive, product: Product, source: Product) -> dict[str, A
         content, failed, reason = None, failed_names(getattr(error, "checks", ())), str(error)
     old = _arrays(contents.original(archive.store, product)[1]) if product.file else {}
     new = _arrays(content) if content else {}
-    changes = {name: _largest_change(name, old.get(name), new.get(name)) for name in old | new}
+    # A later release may add quantities, which the stored file cannot disagree with.
+    changes = {name: _largest_change(name, old.get(name), new.get(name)) for name in old or new}
     same = failed == product.failed_checks and all(
         change is not None and change <= TOLERANCE for change in changes.values()
     )

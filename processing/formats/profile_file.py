@@ -3,7 +3,6 @@
 import json
 import re
 from collections.abc import Mapping
-from dataclasses import asdict
 from datetime import UTC, datetime
 from functools import cache
 from typing import Any
@@ -97,7 +96,7 @@ def _global_attributes(profile: Profile) -> dict[str, Any]:
         "release": profile.origin.release,
         "quality": verdict(profile.checks),
         "failed_checks": " ".join(failed_names(profile.checks)),
-        "quality_checks": json.dumps([asdict(check) for check in profile.checks]),
+        "quality_checks": json.dumps([vars(check) for check in profile.checks]),
     }
 
 

@@ -85,9 +85,17 @@ def with_settings(recipe: Recipe, settings: Iterable[str]) -> Recipe:
 
 
 def load_recipe(name: str | os.PathLike[str] = "default", settings: Iterable[str] = ()) -> Recipe:
-    """A built-in recipe or a TOML file, then changed by `table.key=value` settings."""
+    """A built-in recipe or a TOML file, then changed by `table.key=value` settings.
+
+    What a file leaves out comes from the built-in recipe that its `base` names, or else from `Recipe`.
+    """
     path = _BUILT_IN.get(name.lower()) if isinstance(name, str) else None
-    recipe = _changed(Recipe(), _flattened(_read_toml(path or Path(name))), str(name), once=True)
+    tables = _read_toml(path or Path(name))
+    bases = [tables.pop(key) for key in list(tables) if key.lower() == "base"]
+    base = str(bases[0]).strip().lower() if bases else None
+    if len(bases) > 1 or base not in (None, *_BUILT_IN):
+        raise UsageError(f"{name}: base must be given once, as one of {', '.join(_BUILT_IN)}")
+    recipe = _changed(load_recipe(base) if base else Recipe(), _flattened(tables), str(name), once=True)
     return with_settings(recipe, settings)
 
 
