@@ -46,9 +46,9 @@ class Store:
     def path(self, sha256: str) -> Path:
         return self.folder / sha256[:2] / sha256[2:4] / sha256
 
-    def put(self, content: bytes | Path) -> str:
+    def put(self, content: bytes | Path, sha256: str | None = None) -> str:
         """On disk for good when this returns, so a row may point to it. Mends a damaged copy."""
-        sha256 = checksum(content)
+        sha256 = sha256 or checksum(content)
         path = self.path(sha256)
         partial = path.with_name(f".{uuid.uuid4().hex}.partial")
         try:

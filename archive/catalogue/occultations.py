@@ -1,11 +1,12 @@
 """Find the occultation that a record belongs to, whichever centre or format reports it."""
 
 import zlib
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from datetime import timedelta
 from itertools import count
 
-from sqlalchemy import func, select, update
+from sqlalchemy import ARRAY, Text, any_, literal, select, text, update
 from sqlalchemy.orm import Session
 
 from archive.catalogue.models import Occultation, Product, Version
@@ -18,58 +19,85 @@ _LOCK_SPACE = 0x0CC1
 _LOCKS = 64
 # Two satellites of a fleet that share one name may see the same transmitter at the same time.
 _SAME_PLACE_IN_FLEET = 100e3
+_LOCK_EACH = text("SELECT pg_advisory_xact_lock(:space, key) FROM unnest(CAST(:keys AS integer[])) AS key")
+_NEARBY = select(Occultation).from_statement(
+    text(
+        "SELECT known.* FROM unnest(CAST(:receivers AS text[]), CAST(:transmitters AS text[]), "
+        "CAST(:times AS timestamptz[])) AS event (receiver, transmitter, time), LATERAL ("
+        "SELECT * FROM occultations WHERE receiver = event.receiver AND transmitter = event.transmitter "
+        "AND time BETWEEN event.time - :span AND event.time + :span OFFSET 0) AS known"
+    )
+)
+_COPIED = ("mission", "receiver", "transmitter", "direction", "time", "latitude", "longitude", "simulated")
 
 
 def lock_events(session: Session, events: Iterable[Event]) -> None:
     """Keep other commands from adding the same events, until commit. In order, so that none deadlocks."""
     keys = {zlib.crc32(f"{event.receiver} {event.transmitter}".encode()) % _LOCKS for event in events}
-    for key in sorted(keys):
-        session.execute(select(func.pg_advisory_xact_lock(_LOCK_SPACE, key)))
+    session.execute(_LOCK_EACH, {"space": _LOCK_SPACE, "keys": sorted(keys)})
 
 
 def _is_same(known: Occultation, event: Event) -> bool:
+    if known.simulated != event.simulated or abs(known.time - event.time) > SAME_EVENT:
+        return False
     if known.direction and event.direction and known.direction != event.direction:
         return False
     places = known.latitude, known.longitude, event.latitude, event.longitude
     return event.receiver not in FLEETS or None in places or distance(*places) < _SAME_PLACE_IN_FLEET
 
 
-def _free_name(session: Session, identifier: str) -> str:
-    names = (identifier if number == 1 else f"{identifier}-{number}" for number in count(1))
-    return next(n for n in names if not session.scalar(select(Occultation.id).where(Occultation.name == n)))
-
-
-def find_or_add(session: Session, event: Event) -> Occultation:
-    """Call `lock_events` first. A record with no direction matches either."""
-    nearby = select(Occultation).where(
-        Occultation.receiver == event.receiver,
-        Occultation.transmitter == event.transmitter,
-        Occultation.time.between(event.time - SAME_EVENT, event.time + SAME_EVENT),
-        Occultation.simulated == event.simulated,
+def _taken(session: Session, names: list[str]) -> set[str]:
+    return set(
+        session.scalars(select(Occultation.name).where(Occultation.name == any_(literal(names, ARRAY(Text)))))
     )
-    matches = [known for known in session.scalars(nearby) if _is_same(known, event)]
-    if not matches:
-        fields = (
-            "mission",
-            "receiver",
-            "transmitter",
-            "direction",
-            "time",
-            "latitude",
-            "longitude",
-            "simulated",
-        )
-        values = {name: getattr(event, name) for name in fields}
-        occultation = Occultation(name=_free_name(session, event.identifier), **values)
-        session.add(occultation)
-        session.flush()
-        return occultation
-    occultation = min(matches, key=lambda known: abs(known.time - event.time))
-    if occultation.direction is None and event.direction is not None:
-        occultation.direction = event.direction
+
+
+def _name_all(session: Session, new: list[Occultation]) -> None:
+    """Each comes with its event's identifier, and gets a number after it if that is taken."""
+    taken = _taken(session, [occultation.name for occultation in new])
+    for occultation in new:
+        if occultation.name in taken:
+            numbered = (f"{occultation.name}-{number}" for number in count(2))
+            occultation.name = next(
+                name for name in numbered if name not in taken and not _taken(session, [name])
+            )
+        taken.add(occultation.name)
+
+
+def _learn_direction(session: Session, occultation: Occultation, direction: str) -> None:
+    occultation.direction = direction
+    if occultation in session:
         drafts = Product.version_id.in_(
             select(Version.id).filter_by(state="draft").with_for_update(read=True)
         )
         unknown = update(Product).filter_by(occultation_id=occultation.id, direction=None).where(drafts)
-        session.execute(unknown.values(direction=event.direction))
-    return occultation
+        session.execute(unknown.values(direction=direction))
+
+
+def find_or_add(session: Session, events: Sequence[Event]) -> list[Occultation]:
+    """One for each event. Call `lock_events` first. A record with no direction matches either."""
+    columns = {
+        f"{name}s": [getattr(event, name) for event in events] for name in ("receiver", "transmitter", "time")
+    }
+    known: defaultdict[tuple[str, str], list[Occultation]] = defaultdict(list)
+    for occultation in session.scalars(_NEARBY, {**columns, "span": SAME_EVENT}).unique():
+        known[occultation.receiver, occultation.transmitter].append(occultation)
+    found, new = [], []
+    for event in events:
+        pair = known[event.receiver, event.transmitter]
+        if matches := [each for each in pair if _is_same(each, event)]:
+            occultation = min(matches, key=lambda each: abs(each.time - event.time))
+            if occultation.direction is None and event.direction is not None:
+                _learn_direction(session, occultation, event.direction)
+        else:
+            occultation = Occultation(
+                name=event.identifier, **{name: getattr(event, name) for name in _COPIED}
+            )
+            pair.append(occultation)
+            new.append(occultation)
+        found.append(occultation)
+    if new:
+        _name_all(session, new)
+        session.add_all(new)
+        session.flush()
+    return found

@@ -1,6 +1,6 @@
 """Add files and products. The caller has stored the file and holds the event's lock."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +9,7 @@ from sqlalchemy import select
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
+from archive.catalogue.arrays import among
 from archive.catalogue.models import File, Occultation, Product, ProductDetails, Version
 from archive.catalogue.packing import pack
 from archive.catalogue.validation_models import Change
@@ -21,6 +22,11 @@ from processing.software import VERSION
 from processing.structure import with_structure
 
 MADE_HERE_RANK = 100
+_ADD_FILE = (
+    insert(File)
+    .on_conflict_do_update(index_elements=[File.sha256], set_={"complete": insert(File).excluded.complete})
+    .returning(File.sha256, File.id)
+)
 
 
 @dataclass(frozen=True)
@@ -33,15 +39,21 @@ class Location:
     record_index: int
 
 
-def add_file(
-    session: Session, sha256: str, size: int, name: str, source: str, format: str, complete: bool
-) -> int:
-    """The first name and source under which the bytes arrived are the ones kept."""
-    statement = insert(File).values(
-        sha256=sha256, size=size, name=name, source=source, format=format, complete=complete
-    )
-    statement = statement.on_conflict_do_update(index_elements=[File.sha256], set_={"complete": complete})
-    return session.scalars(statement.returning(File.id)).one()
+@dataclass(frozen=True)
+class NewFile:
+    sha256: str
+    size: int
+    name: str
+    source: str
+    format: str
+    complete: bool = True
+
+
+def add_files(session: Session, files: Iterable[NewFile]) -> dict[str, int]:
+    """Their numbers by checksum. The first name and source under which the bytes arrived are kept."""
+    # In one order, so that two commands never deadlock.
+    rows = [vars(file) for _, file in sorted({file.sha256: file for file in files}.items())]
+    return dict(session.connection().execute(_ADD_FILE, rows).tuples().all()) if rows else {}
 
 
 def _event_columns(event: Event, origin: Origin) -> dict[str, Any]:
@@ -99,21 +111,34 @@ def product_without_file(event: Event, reason: str, checks: Sequence[Check]) -> 
     )
 
 
-def add_product(session: Session, product: Product, occultation: Occultation, version: Version) -> bool:
-    """Add it, and say whether it met another in the same place. Both are kept; the higher rank is served,
+def add_products(session: Session, entries: Sequence[tuple[Product, Occultation, Version]]) -> list[bool]:
+    """Add each, and say whether it met another in the same place. Both are kept; the higher rank is served,
     and of equals the newer.
     """
-    place = {"occultation_id": occultation.id, "version_id": version.id, "kind": product.kind}
-    rival = session.scalar(select(Product).filter_by(**place).where(Product.current))
-    ensure_open(version, replacing=rival is not None and rival.quality != "failed")
-    product.occultation_id, product.version_id = occultation.id, version.id
-    product.direction = product.direction or occultation.direction
-    product.current = rival is None or product.rank >= rival.rank
-    if rival is not None and product.current:
-        rival.current = False
-        session.flush()
-    session.add(product)
-    if product.kind == "profile":
-        session.add(Change(reference="occultation", start=product.time, end=product.time))
+    theirs = among(Product.occultation_id, [occultation.id for _, occultation, _ in entries])
+    targets = among(Product.version_id, list({version.id for _, _, version in entries}))
+    served = {
+        (each.occultation_id, each.version_id, each.kind): each
+        for each in session.scalars(select(Product).where(theirs, targets, Product.current))
+    }
+    met = []
+    for product, occultation, version in entries:
+        rival = served.get(place := (occultation.id, version.id, product.kind))
+        ensure_open(version, replacing=rival is not None and rival.quality != "failed")
+        product.occultation_id, product.version_id = occultation.id, version.id
+        product.direction = product.direction or occultation.direction
+        product.current = rival is None or product.rank >= rival.rank
+        if product.current:
+            served[place] = product
+            if rival is not None:
+                rival.current = False
+        met.append(rival is not None)
     session.flush()
-    return rival is not None
+    products = [product for product, _, _ in entries]
+    session.add_all(products)
+    session.flush()
+    if times := [product.time for product in products if product.kind == "profile"]:
+        session.connection().execute(
+            insert(Change), [{"reference": "occultation", "start": at, "end": at} for at in set(times)]
+        )
+    return met

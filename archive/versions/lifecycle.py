@@ -10,7 +10,7 @@ from sqlalchemy import delete, func, select
 from sqlalchemy.orm import Session
 
 from archive.catalogue.models import Product, Version, Work
-from archive.catalogue.products import add_file
+from archive.catalogue.products import NewFile, add_files
 from archive.catalogue.store_lock import lock_for_adding
 from archive.catalogue.versions import Author, is_near_real_time, log, named_version
 from archive.connection import Archive
@@ -60,7 +60,7 @@ def _freeze(session: Session, store: Store, version: Version) -> None:
             path = Path(folder) / "manifest"
             write_manifest(session, version, path)
             file = store.put(path), size_of(path), manifest_name(version), "published here", "manifest", True
-        version.manifest_file_id, version.open = add_file(session, *file), False
+        version.manifest_file_id, version.open = add_files(session, [NewFile(*file)])[file[0]], False
 
 
 def _supersede(session: Session, store: Store, name: str, newer: Version, author: Author) -> None:

@@ -5,12 +5,13 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
+from typing import Any
 
-from sqlalchemy import select, tuple_
+from sqlalchemy import select
 from sqlalchemy.dialects.postgresql import insert
-from sqlalchemy.orm import joinedload
 
-from archive.catalogue.models import Product, Version, Work
+from archive.catalogue.arrays import among
+from archive.catalogue.models import Occultation, Product, Version, Work
 from archive.catalogue.store_lock import lock_for_adding
 from archive.catalogue.tallies import merge_tallies
 from archive.catalogue.versions import ensure_open
@@ -27,7 +28,7 @@ from processing.errors import UsageError
 # Only this much is ever in the broker, so a run of any size is cheap to interrupt.
 _WINDOW = 400
 _BATCH = 10
-_POLL = 0.1
+_POLL = 0.25
 RESEND_AFTER = 20.0
 _MOST_RESTARTS = 5
 _MOST_LISTED = 1000
@@ -55,12 +56,12 @@ class ProcessSummary:
             "rejected_by": dict(self.rejected_by.most_common()),
         }
 
-    def count(self, products: Iterable[Product]) -> None:
+    def count(self, products: Iterable[Any]) -> None:
         for product in products:
             setattr(self, product.quality, getattr(self, product.quality) + 1)
             self.rejected_by.update(product.failed_checks)
             if product.quality == "failed" and len(self.failures) < _MOST_LISTED:
-                self.failures.append({"id": product.occultation.name, "reason": product.reason or ""})
+                self.failures.append({"id": product.name, "reason": product.reason or ""})
 
 
 class _Run:
@@ -110,12 +111,17 @@ class _Run:
     def collect(self, summary: ProcessSummary) -> bool:
         """Count what has been finished since the last call, and say whether there was any."""
         with self.archive.snapshot() as session:
-            waiting = set(session.scalars(select(Work.id).where(Work.id.in_(self.pending))))
-            done = [(self.pending.pop(number), self.version_id) for number in set(self.pending) - waiting]
+            waiting = set(session.scalars(select(Work.id).where(among(Work.id, list(self.pending)))))
+            done = [self.pending.pop(number) for number in set(self.pending) - waiting]
             if done:
-                made = select(Product).where(tuple_(Product.occultation_id, Product.version_id).in_(done))
+                columns = Occultation.name, Product.quality, Product.failed_checks, Product.reason
+                made = (
+                    select(*columns)
+                    .join_from(Product, Occultation)
+                    .where(among(Product.occultation_id, done))
+                )
                 summary.count(
-                    session.scalars(made.where(Product.current).options(joinedload(Product.occultation)))
+                    session.execute(made.where(Product.current, Product.version_id == self.version_id))
                 )
         return bool(done)
 

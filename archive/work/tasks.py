@@ -1,11 +1,12 @@
 """What a Celery worker loads."""
 
+import gc
 from functools import cache
 
 from archive.connection import Archive
 from archive.settings import Settings
 from archive.work.queue import RETRIEVE_TASK, make_celery
-from archive.work.retrieval import do_work
+from archive.work.retrieval import do_batch
 
 celery = make_celery(Settings.from_environment())
 
@@ -13,10 +14,11 @@ celery = make_celery(Settings.from_environment())
 @cache
 def _archive() -> Archive:
     """Made at the first task, so that forked workers never share a connection."""
+    # What is loaded by now stays, so the collector need not keep looking through it.
+    gc.freeze()
     return Archive(Settings.from_environment())
 
 
 @celery.task(name=RETRIEVE_TASK)
 def retrieve_batch(work: list[int]) -> None:
-    for number in work:
-        do_work(_archive(), number)
+    do_batch(_archive(), work)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from processing.arrays import Array
+from processing.arrays import Array, median
 from processing.errors import InputError
 from processing.formats import cdaac_header
 from processing.formats.interface import Format, Source
@@ -20,9 +20,10 @@ def _seconds_after(file: NetcdfFile, name: str, epoch: float) -> Array:
     values, offset = file.without_offset(name)
     if not np.isfinite(values).any():
         raise InputError(f"the variable {name} has no values")
-    if abs(np.nanmedian(values) + offset) > _DAY:
+    middle = median(values[np.isfinite(values)])
+    if abs(middle + offset) > _DAY:
         offset -= epoch
-    if abs(np.nanmedian(values) + offset) > _DAY:
+    if abs(middle + offset) > _DAY:
         raise InputError(f"the variable {name} is more than a day from the start time")
     return values + offset
 
@@ -54,7 +55,7 @@ def _orbits(file: NetcdfFile, time: Array, epoch: float) -> tuple[Array, Array]:
 
 def _first_with_values(file: NetcdfFile, *names: str, scale: float = 1.0) -> Array | None:
     arrays = (file.optional(name, scale=scale) for name in names)
-    return next((array for array in arrays if array is not None and np.nan_to_num(array).any()), None)
+    return next((array for array in arrays if array is not None and (np.abs(array) > 0).any()), None)
 
 
 def _read(source: Source) -> list[Record]:

@@ -25,6 +25,7 @@ _HDF5 = b"\x89HDF\r\n\x1a\n"
 _LONGEST_HEADER = 1024**2
 # CDAAC's and ROPP's codes, which files do not always declare.
 _MISSING_CODES = (-999.0, -99999000.0)
+_PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset")
 
 
 def is_netcdf(content: bytes) -> bool:
@@ -102,14 +103,14 @@ class NetcdfFile:
         """Part of a variable, unpacked. Only the missing values that it declares, or these, become NaN."""
         with np.errstate(invalid="ignore"):
             values = self._raw(variable, index).astype(float)
-        declared = [_as_number(getattr(variable, key, None)) for key in ("_FillValue", "missing_value")]
-        codes = [*undeclared, *(code for code in declared if code is not None)]
+        stated = {key: _as_number(variable.getncattr(key)) for key in variable.ncattrs() if key in _PACKING}
         # The library's own fill value for floats is 9.97e36.
-        values[~(np.abs(values) < 1e30)] = np.nan
-        for code in codes:
-            values[values == code] = np.nan
-        values *= _as_number(getattr(variable, "scale_factor", None)) or 1.0
-        values += _as_number(getattr(variable, "add_offset", None)) or 0.0
+        missing = ~(np.abs(values) < 1e30)
+        for code in {*undeclared, stated.get("_FillValue"), stated.get("missing_value")} - {None}:
+            missing |= values == code
+        values[missing] = np.nan
+        values *= stated.get("scale_factor") or 1.0
+        values += stated.get("add_offset") or 0.0
         return values
 
     def strings(self, name: str) -> list[str]:

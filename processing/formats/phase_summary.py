@@ -46,7 +46,8 @@ def summarised(phase: ExcessPhase) -> ExcessPhase:
     timed = np.isfinite(phase.time)
     if timed.sum() < 2:
         raise InputError("it has fewer than two samples")
-    phase = replace(phase, **{name: array[timed] for name, array in arrays.items()})
+    if not timed.all():
+        phase = replace(phase, **{name: array[timed] for name, array in arrays.items()})
     height = straight_line_height(phase.receiver_position, phase.transmitter_position)
     if not np.isfinite(height).any():
         raise InputError("it has no orbit positions")

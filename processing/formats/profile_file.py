@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 from functools import cache
 from typing import Any
@@ -48,33 +48,54 @@ SUPER_REFRACTION_ATTRIBUTES: dict[str, Any] = {
     "flag_values": np.array([0, 1], "i1"),
     "flag_meanings": "no_sign suspected",
 }
-_SCALAR_TYPES = {"time": "i8", "super_refraction": "i1"}
 
 
 def position_attributes(name: str) -> dict[str, str]:
     return QUANTITIES[name].attributes | {"long_name": f"{name} of the occultation point"}
 
 
-def _write_column(dataset: Any, dimension: str, attributes: Mapping[str, str], column: Column) -> None:
+def _define(dataset: Any, name: str, datatype: str, attributes: Mapping[str, Any], *dimensions: str) -> Any:
+    variable = dataset.createVariable(
+        name, datatype, dimensions, fill_value=np.nan if datatype == "f4" else None
+    )
+    variable.setncatts(attributes)
+    variable.set_auto_maskandscale(False)
+    return variable
+
+
+def _define_column(
+    dataset: Any, dimension: str, attributes: Mapping[str, str], column: Column
+) -> Iterator[tuple[Any, Any]]:
     dataset.createDimension(dimension, column.coordinate.size)
-    coordinate = dataset.createVariable(dimension, "f8", (dimension,))
-    coordinate.setncatts(attributes)
-    coordinate[:] = column.coordinate
-    for name, quantity in QUANTITIES.items():
-        if name in column:
-            variable = dataset.createVariable(name, "f4", (dimension,), fill_value=np.nan)
-            linked = f"{name}_uncertainty"
-            variable.setncatts(
-                quantity.attributes | ({"ancillary_variables": linked} if linked in column else {})
-            )
-            variable[:] = column[name]
+    yield _define(dataset, dimension, "f8", attributes, dimension), column.coordinate
+    for name in (name for name in QUANTITIES if name in column):
+        linked = {"ancillary_variables": f"{name}_uncertainty"} if f"{name}_uncertainty" in column else {}
+        yield _define(dataset, name, "f4", QUANTITIES[name].attributes | linked, dimension), column[name]
 
 
-def _write_scalar(dataset: Any, name: str, value: float | None, attributes: Mapping[str, str]) -> None:
-    if value is not None:
-        variable = dataset.createVariable(name, _SCALAR_TYPES.get(name, "f8"))
-        variable.setncatts(attributes)
-        variable[...] = value
+def _define_variables(dataset: Any, profile: Profile) -> Iterator[tuple[Any, Any]]:
+    """Each variable, with the values that it is to get."""
+    if profile.by_altitude is not None:
+        yield from _define_column(dataset, "altitude", ALTITUDE_ATTRIBUTES, profile.by_altitude)
+    if profile.by_impact is not None:
+        attributes = {"long_name": "impact parameter, from the centre of curvature", "units": "m"}
+        yield from _define_column(dataset, "impact_parameter", attributes, profile.by_impact)
+    event = profile.event
+    scalars = [
+        ("time", "i8", TIME_ATTRIBUTES, round(event.time.timestamp() * 1000)),
+        *(
+            (f"reference_{name}", "f8", position_attributes(name), getattr(event, name))
+            for name in ("latitude", "longitude")
+        ),
+        *(
+            (name, "f8", {"long_name": long_name, "units": units}, getattr(profile, name))
+            for name, (long_name, units) in _SCALARS.items()
+        ),
+        ("super_refraction", "i1", SUPER_REFRACTION_ATTRIBUTES, profile.super_refraction),
+    ]
+    for name, datatype, described, value in scalars:
+        if value is not None:
+            yield _define(dataset, name, datatype, described), value
 
 
 def _global_attributes(profile: Profile) -> dict[str, Any]:
@@ -105,19 +126,9 @@ def profile_bytes(profile: Profile, provenance: Mapping[str, str]) -> bytes:
     with scratch_path() as path:
         with new_netcdf(path) as dataset:
             dataset.setncatts({**_global_attributes(profile), **provenance})
-            if profile.by_altitude is not None:
-                _write_column(dataset, "altitude", ALTITUDE_ATTRIBUTES, profile.by_altitude)
-            if profile.by_impact is not None:
-                attributes = {"long_name": "impact parameter, from the centre of curvature", "units": "m"}
-                _write_column(dataset, "impact_parameter", attributes, profile.by_impact)
-            _write_scalar(dataset, "time", round(profile.event.time.timestamp() * 1000), TIME_ATTRIBUTES)
-            for name in ("latitude", "longitude"):
-                _write_scalar(
-                    dataset, f"reference_{name}", getattr(profile.event, name), position_attributes(name)
-                )
-            for name, (long_name, units) in _SCALARS.items():
-                _write_scalar(dataset, name, getattr(profile, name), {"long_name": long_name, "units": units})
-            _write_scalar(dataset, "super_refraction", profile.super_refraction, SUPER_REFRACTION_ATTRIBUTES)
+            # All are defined first, since the library writes its header anew after each definition.
+            for variable, values in list(_define_variables(dataset, profile)):
+                variable[...] = values
         return path.read_bytes()
 
 

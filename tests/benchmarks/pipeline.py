@@ -120,9 +120,7 @@ def main(count=1000, many=5000):
         plain = [measure()]
         records = [read_file(source)[0] for source in SOURCES]
         slowest = max(seconds(lambda record=record: retrieve(record, recipe), 50) for record in records)
-        print(
-            f"Retrieval of the slowest file: {slowest * 1e3:.0f} ms, {slowest / plain[0]:.2f} times the baseline"
-        )
+        print(f"Slowest retrieval: {slowest * 1e3:.0f} ms, {slowest / plain[0]:.2f} times the baseline")
 
         write_copies(folder / "input", count)
         run(home, "status")

@@ -1,0 +1,117 @@
+"""Put files that have been read into the catalogue and the store, several in one transaction."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from sqlalchemy import ARRAY, Text, any_, literal, select
+from sqlalchemy.orm import Session
+
+from archive.catalogue import occultations, versions
+from archive.catalogue.arrays import among
+from archive.catalogue.models import File, Product, Version
+from archive.catalogue.products import Location, NewFile, add_files, add_products, product_of
+from archive.catalogue.references import add_references
+from archive.catalogue.store_lock import lock_for_adding
+from archive.connection import Archive
+from archive.ingest.summary import IngestSummary
+from archive.store import size_of
+from processing.formats.containers import Member
+from processing.formats.registry import Piece
+
+
+@dataclass
+class Arrival:
+    """A file, what was read from it, and what became of it."""
+
+    member: Member
+    sha256: str
+    pieces: list[Piece] = field(default_factory=list)
+    added: bool = False
+    causes: list[str] = field(default_factory=list)
+
+    @property
+    def file(self) -> NewFile:
+        member, complete = self.member, not any(piece.refusal for piece in self.pieces)
+        return NewFile(
+            self.sha256,
+            size_of(member.content),
+            member.name,
+            member.location,
+            self.pieces[0].format,
+            complete,
+        )
+
+
+def _catalogued(session: Session, files: Sequence[int], version: str | None) -> set[tuple[int, int, int]]:
+    """These files' records that are already there: in the version if one is named, else in any."""
+    query = select(Product.file_id, Product.file_offset, Product.record_index).where(
+        among(Product.file_id, files)
+    )
+    if version is not None:
+        query = query.join(Version).where(Version.name == version)
+    return {(file, offset or 0, index or 0) for file, offset, index in session.execute(query) if file}
+
+
+def known_files(archive: Archive, arrivals: Sequence[Arrival], version: str | None) -> set[str]:
+    """The checksums of those that need not be read again."""
+    with archive.transaction() as session:
+        lock_for_adding(session)
+        given = File.sha256 == any_(literal([arrival.sha256 for arrival in arrivals], ARRAY(Text)))
+        found = dict(session.execute(select(File.id, File.sha256).where(given, File.complete)).tuples().all())
+        if found and version is not None:
+            # A file without products holds reference data, which belong to no version.
+            anywhere, here = (
+                {file for file, _, _ in _catalogued(session, list(found), name)} for name in (None, version)
+            )
+            found = {file: sha256 for file, sha256 in found.items() if file not in anywhere - here}
+        known = set(found.values())
+        # Giving a file again is also how a lost or damaged copy in the store is mended.
+        for arrival in (arrival for arrival in arrivals if arrival.sha256 in known):
+            archive.store.put(arrival.member.content, arrival.sha256)
+    return known
+
+
+def catalogue(
+    archive: Archive, arrivals: Sequence[Arrival], version: str | None, summary: IngestSummary
+) -> None:
+    """All of them or, with an exception, none."""
+    with archive.transaction() as session:
+        lock_for_adding(session)
+        pieces = [(arrival, piece) for arrival in arrivals for piece in arrival.pieces]
+        occultations.lock_events(session, (record.event for _, piece in pieces for record in piece.records))
+        files = add_files(session, (arrival.file for arrival in arrivals))
+        known = _catalogued(session, list(files.values()), version)
+        entries = [
+            (record, Location(files[arrival.sha256], piece.offset, piece.length, index), piece.rank)
+            for arrival, piece in pieces
+            for index, record in enumerate(piece.records)
+            if (files[arrival.sha256], piece.offset, index) not in known
+        ]
+        names = [version or versions.imported_name(record) for record, _, _ in entries]
+        targets = {name: versions.imported_version(session, name) for name in sorted(set(names))}
+        events = occultations.find_or_add(session, [record.event for record, _, _ in entries])
+        placed = zip(
+            (product_of(*entry) for entry in entries), events, map(targets.__getitem__, names), strict=True
+        )
+        duplicates = sum(add_products(session, list(placed)))
+        grown, counts = {location.file_id for _, location, _ in entries}, Counter[str]()
+        for arrival in arrivals:
+            references = [reference for piece in arrival.pieces for reference in piece.references]
+            if references and (
+                new := add_references(session, references, files[arrival.sha256], arrival.file.format)
+            ):
+                counts += new
+                grown.add(files[arrival.sha256])
+        # Last, so that a refused file leaves nothing; but before the commit, so that no row lacks its file.
+        for arrival in arrivals:
+            archive.store.put(arrival.member.content, arrival.sha256)
+    summary.products += Counter(
+        (name, record.kind) for name, (record, _, _) in zip(names, entries, strict=True)
+    )
+    summary.references += counts
+    summary.duplicates += duplicates
+    for arrival in arrivals:
+        arrival.added = files[arrival.sha256] in grown
+        summary.added += arrival.added
+        summary.unchanged += not arrival.added
