@@ -25,11 +25,8 @@ def interpolate(target: Array, coordinate: Array, values: Array, widest_gap: flo
 
 def median(values: Array) -> float:
     """Of values that are all known. NumPy's takes five times as long, mostly to look for NaN."""
-    half = values.size // 2
-    if values.size % 2:
-        return float(np.partition(values, half)[half])
-    ordered = np.partition(values, half)
-    return float(ordered[:half].max() + ordered[half]) / 2
+    ordered = np.sort(values)
+    return float(ordered[(values.size - 1) // 2] + ordered[values.size // 2]) / 2
 
 
 def dot(first: Array, second: Array) -> Array:

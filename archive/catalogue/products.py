@@ -53,7 +53,7 @@ def add_files(session: Session, files: Iterable[NewFile]) -> dict[str, int]:
     """Their numbers by checksum. The first name and source under which the bytes arrived are kept."""
     # In one order, so that two commands never deadlock.
     rows = [vars(file) for _, file in sorted({file.sha256: file for file in files}.items())]
-    return dict(session.connection().execute(_ADD_FILE, rows).tuples().all()) if rows else {}
+    return dict(session.connection().execute(_ADD_FILE, rows).all()) if rows else {}
 
 
 def _event_columns(event: Event, origin: Origin) -> dict[str, Any]:

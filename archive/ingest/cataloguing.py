@@ -58,7 +58,7 @@ def known_files(archive: Archive, arrivals: Sequence[Arrival], version: str | No
     with archive.transaction() as session:
         lock_for_adding(session)
         given = File.sha256 == any_(literal([arrival.sha256 for arrival in arrivals], ARRAY(Text)))
-        found = dict(session.execute(select(File.id, File.sha256).where(given, File.complete)).tuples().all())
+        found = dict(session.execute(select(File.id, File.sha256).where(given, File.complete)).all())
         if found and version is not None:
             # A file without products holds reference data, which belong to no version.
             anywhere, here = (

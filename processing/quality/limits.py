@@ -31,8 +31,14 @@ class Limits(Options):
     bending_departure: float = number(
         0.25, 0, 1e3, "Largest mean share by which bending may differ from climatology at 25-40 km."
     )
+    bending_step: float = number(
+        1e3, 0, 1e3, "Largest lasting step in bending at 22-52 km beyond its noise, as a share of it."
+    )
     refractivity_departure: float = number(
         0.5, 0, 1e3, "Largest share by which refractivity may differ from climatology at 10-60 km."
+    )
+    refractivity_uncertainty: float = number(
+        1e3, 0, 1e3, "Largest relative uncertainty of refractivity at 8-30 km, in a retrieval from phase."
     )
     super_refraction: float = number(
         -0.15, -10, 0, "Steepest refractivity gradient (N-units per m). Levels under a steeper layer are cut."

@@ -8,6 +8,7 @@ from processing.quality.limits import Limits
 
 _LEAST_DEPTH = 5e3
 _GRADIENT_DEPTH = 200.0
+_STEP_DEPTH, _STEP_NOISE = 4e3, 3.0
 
 
 def _largest(values: Array) -> float | None:
@@ -34,10 +35,33 @@ def bending_departure(height: Array, bending: Array, background: Array, limits: 
     return judge("bending_departure", mean, "magnitude at most", limits.bending_departure)
 
 
+def bending_step(height: Array, bending: Array, background: Array, noise: Array, limits: Limits) -> Check:
+    """A small jump of Doppler shifts all bending under it. Waves do not, and mostly average out.
+
+    Each layer's ratio to climatology is set against that of the layer under it.
+    """
+    depth = round(_STEP_DEPTH / (height[1] - height[0]))
+    levels = np.flatnonzero((height >= 22e3) & (height <= 52e3))
+    levels = levels[(levels >= depth) & (levels <= height.size - depth)]
+    sums = [np.append(0.0, np.cumsum(values)) for values in (bending, background)]
+    (lower, lower_usual), (upper, upper_usual) = (
+        [(total[start + depth] - total[start]) / depth for total in sums]
+        for start in (levels - depth, levels)
+    )
+    below, above = lower / lower_usual, upper / upper_usual
+    step = np.maximum(np.abs(below - above) - _STEP_NOISE * noise[levels] / upper_usual, 0)
+    return judge("bending_step", _largest(step / np.clip(above, 0.5, 2)), "at most", limits.bending_step)
+
+
 def refractivity_departure(altitude: Array, refractivity: Array, background: Array, limits: Limits) -> Check:
     chosen = (altitude >= 10e3) & (altitude <= 60e3)
     largest = _largest(refractivity[chosen] / background[chosen] - 1)
     return judge("refractivity_departure", largest, "magnitude at most", limits.refractivity_departure)
+
+
+def refractivity_uncertainty(altitude: Array, relative: Array, limits: Limits) -> Check:
+    largest = _largest(relative[(altitude >= 8e3) & (altitude <= 30e3)])
+    return judge("refractivity_uncertainty", largest, "at most", limits.refractivity_uncertainty)
 
 
 def refractivity_gradient(altitude: Array, refractivity: Array) -> Array:

@@ -57,7 +57,12 @@ def from_phase(phase: ExcessPhase, recipe: Recipe, checks: list[Check]) -> Bendi
     background = climatology(phase.event.time, *place, site.radius, recipe.climatology)
     traced = optics(phase, samples, background, site, recipe, checks)
     rays = traced.rays
-    latitude, longitude, azimuth = geometry.tangent_points(rays.clock, rays.impact_parameter, rays.l1)
+    written = rays.impact_parameter < site.sea_level + recipe.output.top + recipe.bending.grid_step
+    track = np.full((3, written.size), np.nan)
+    track[:, written] = geometry.tangent_points(
+        rays.clock[written], rays.impact_parameter[written], rays.l1[written]
+    )
+    latitude, longitude, azimuth = track
     frequencies = phase.frequency_l1, phase.frequency_l2
     corrected, correction = IONOSPHERE_STEPS[recipe.ionosphere.method](
         rays, frequencies, site, recipe, checks

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cache
 
 import numpy as np
 import pymsis
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import CubicSpline, PPoly
 
 from processing.arrays import Array
+from processing.errors import RetrievalError
 from processing.retrieval.abel import bending_from_gradient
 from processing.retrieval.hydrostatic import DRY_COEFFICIENT, DRY_GAS_CONSTANT
 from processing.retrieval.recipe import ClimatologyOptions
@@ -38,6 +40,20 @@ class Climatology:
         return float(np.interp(0.0, self.height, self.impact_parameter))
 
 
+@cache
+def _spline_coefficients() -> Array:
+    """A spline is linear in its values, so it is solved once for all."""
+    return CubicSpline(_MODEL_HEIGHTS, np.eye(_MODEL_HEIGHTS.size)).c
+
+
+def _splined(values: Array) -> tuple[Array, Array]:
+    """Value and slope on `_HEIGHTS`, continued in a straight line under the surface."""
+    spline = PPoly.construct_fast(_spline_coefficients() @ values, _MODEL_HEIGHTS)
+    inside = np.maximum(_HEIGHTS, 0.0)
+    slope = spline(inside, 1)
+    return spline(inside) + slope * (_HEIGHTS - inside), slope
+
+
 def climatology(
     time: datetime, latitude: float, longitude: float, radius: float, options: ClimatologyOptions
 ) -> Climatology:
@@ -53,10 +69,12 @@ def climatology(
         version=0,
     )
     density = model[..., pymsis.Variable.MASS_DENSITY].ravel().astype(float)
-    logarithm = CubicSpline(_MODEL_HEIGHTS, np.log(DRY_COEFFICIENT * DRY_GAS_CONSTANT * density))
-    inside = np.maximum(_HEIGHTS, 0.0)
-    slope = logarithm(inside, 1)
-    excess = 1e-6 * np.exp(logarithm(inside) + slope * (_HEIGHTS - inside))
+    if not (density > 0).all():
+        raise RetrievalError(
+            "MSISE-00 gives no atmosphere here with the recipe's solar and geomagnetic indices"
+        )
+    logarithm, slope = _splined(np.log(DRY_COEFFICIENT * DRY_GAS_CONSTANT * density))
+    excess = 1e-6 * np.exp(logarithm)
     impact = (1 + excess) * (radius + _HEIGHTS)
     gradient = excess * slope / (1 + excess) / (1 + excess + (radius + _HEIGHTS) * excess * slope)
     return Climatology(_HEIGHTS, 1e6 * excess, impact, bending_from_gradient(impact, gradient))

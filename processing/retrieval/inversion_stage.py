@@ -52,6 +52,10 @@ def invert(bending: Bending, recipe: Recipe, checks: list[Check]) -> tuple[Colum
 
     temperature = hydrostatic.dry_temperature(pressure, refractivity)
     spread = uncertainties(bending, blend, altitude, refractivity, temperature, recipe)
+    if bending.source is not None:
+        checks.append(profile_checks.bending_step(*measured, spread.bending_angle, limits))
+        relative = spread.refractivity[kept] / expected
+        checks.append(profile_checks.refractivity_uncertainty(altitude[kept], relative, limits))
     by_altitude = ascending_column(
         altitude[kept],
         latitude=bending.values["impact_latitude"][kept],

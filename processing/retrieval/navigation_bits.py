@@ -24,11 +24,13 @@ _POWERS, _WEIGHTS = (3.0, 15.0, 100.0), (0.6, 0.0, -0.25)
 def first_flipped(phase: Array, amplitude: Array, modelled: Array, rate: float) -> int | None:
     """The sample from which there are bits. They show as half cycles in the second difference of phase."""
     turn = phasor(np.diff(phase, 2))
-    if modelled[1:-1].any():
-        weight = (amplitude[:-2] * amplitude[2:] * modelled[1:-1]).astype(float)
-        return int(np.argmax(modelled)) if turn.real @ weight < 0.5 * weight.sum() else None
     flipped = (running_mean(turn.real, rate) < 0.4) & (running_mean((turn * turn).real, rate) > 0.6)
-    return max(int(np.argmax(flipped) - rate), 0) if flipped.sum() > rate else None
+    starts = [max(int(np.argmax(flipped) - rate), 0)] if flipped.sum() > rate else []
+    # That misses them in a weak signal, but the receiver's model marks where they would begin.
+    weight = amplitude[:-2] * amplitude[2:] * modelled[1:]
+    if turn.real @ weight < 0.5 * weight.sum():
+        starts.append(int(np.argmax(modelled)))
+    return min(starts, default=None)
 
 
 def _frequency(products: Array, rate: float) -> Array:
@@ -55,6 +57,17 @@ def _frequency(products: Array, rate: float) -> Array:
 
 def _likeliest_flips(single: Array, double: Array) -> Array:
     """The signs d that maximise Σ dₙ singleₙ + dₙ dₙ₊₁ doubleₙ, by Viterbi's method for two states."""
+    # A step that outweighs both its links is certain, and parts the chain. Only the rest need the search.
+    links = np.pad(double, 1)
+    signs = np.where(np.abs(single) > np.abs(links[:-1]) + np.abs(links[1:]), np.sign(single), 0.0)
+    open_steps, around = np.flatnonzero(signs == 0), np.pad(signs, 1)
+    if open_steps.size:
+        pulled = single + links[:-1] * around[:-2] + links[1:] * around[2:]
+        signs[open_steps] = _viterbi(pulled[open_steps], double[open_steps[:-1]] * (np.diff(open_steps) == 1))
+    return signs
+
+
+def _viterbi(single: Array, double: Array) -> Array:
     lead = float(single[0])
     leads = [lead]
     for own, link in zip(single[1:].tolist(), double.tolist(), strict=True):

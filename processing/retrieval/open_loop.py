@@ -9,12 +9,15 @@ from processing.geodesy.frames import SPEED_OF_LIGHT
 from processing.records import ExcessPhase
 from processing.retrieval import navigation_bits, phase_repair
 from processing.retrieval.expected_signal import ExpectedSignal
+from processing.retrieval.filters import ramp
 from processing.retrieval.samples import Samples
 from processing.retrieval.signal_strength import last_heard
 
 # Navigation bits flip about every other sample; connected phase does so only in deep fades.
 _FLIPPED_SHARE = 0.05
 _AUDIBLE = 1.8
+# How far a model's Doppler may be from climatology's, and the usual offset of moist air's from it (m/s).
+_FARTHEST_MODEL, _MOIST_DOPPLER = 15.0, 1.0
 
 
 def reconnected(clock: Array, phase: Array, model: Array, wavelength: float) -> Array:
@@ -38,14 +41,11 @@ def reconnected(clock: Array, phase: Array, model: Array, wavelength: float) -> 
     return phase[0] + np.append(0.0, np.cumsum(step))
 
 
-def _predicted_steps(clock: Array, model: Array, expected: ExpectedSignal) -> Array:
-    """The receiver's model, continued by the expected signal where there is none."""
-    interval, smooth = np.diff(clock), np.diff(expected.phase_at(clock))
-    offset = (np.diff(model) - smooth) / interval
-    known = np.flatnonzero(np.isfinite(offset))
-    return (
-        smooth + interval * np.interp(np.arange(offset.size), known, offset[known]) if known.size else smooth
-    )
+def _model_offset(model: Array, smooth: Array, interval: Array) -> Array:
+    """The receiver's Doppler less the expected one, between samples. NaN where it cannot be true."""
+    steps = np.diff(model)
+    offset = (steps - smooth) / interval
+    return np.where((np.abs(offset) < _FARTHEST_MODEL) & (steps != 0), offset, np.nan)
 
 
 def without_bits(phase: ExcessPhase, samples: Samples, expected: ExpectedSignal, noise: float) -> ExcessPhase:
@@ -58,16 +58,23 @@ def without_bits(phase: ExcessPhase, samples: Samples, expected: ExpectedSignal,
     index, clock, amplitude = samples.index[kept], samples.clock[kept], np.nan_to_num(snr[kept])
     cycles = l1[kept] / wavelength
     model = np.full(kept.size, np.nan) if phase.open_loop_model is None else phase.open_loop_model[index]
-    first = navigation_bits.first_flipped(cycles, amplitude, np.isfinite(model), rate)
+    interval, smooth = np.diff(clock), np.diff(expected.phase_at(clock))
+    offset = _model_offset(model, smooth, interval)
+    first = navigation_bits.first_flipped(cycles, amplitude, np.isfinite(offset), rate)
     connected = np.full(phase.time.size, np.nan)
     connected[index] = l1[kept]
     # Beyond the signal's end there is nothing to decode.
     end = min(last_heard(amplitude, rate, _AUDIBLE * noise) + 2 * round(rate), kept.size)
     if first is not None and first < end - 3:
-        tail = slice(max(first - 3, 0), end)
-        predicted = _predicted_steps(clock[tail], model[tail], expected) / wavelength
+        tail, between = slice(max(first - 3, 0), end), slice(max(first - 3, 0), end - 1)
+        known = np.flatnonzero(np.isfinite(offset))
+        if known.size:
+            offset = np.interp(np.arange(offset.size), known, offset[known])
+        else:
+            offset = _MOIST_DOPPLER * ramp(np.interp(clock[1:], expected.clock, expected.height), 12e3, 6e3)
+        predicted = (smooth + interval * offset)[between] / wavelength
         steps = navigation_bits.steps_without_bits(
-            np.diff(cycles[tail]), predicted, amplitude[tail], np.diff(clock[tail]) * rate, rate, noise
+            np.diff(cycles[tail]), predicted, amplitude[tail], interval[between] * rate, rate, noise
         )
         connected[index[tail][1:]] = wavelength * (cycles[tail][0] + np.cumsum(steps))
     return replace(phase, phase_l1=connected, open_loop_model=None)

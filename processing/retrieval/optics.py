@@ -67,7 +67,7 @@ def optics(
         spectrum = transform(signal, geometry, expected, options.holographic_smoothing)
         waves = wave_optics.wave_rays(spectrum, background, site, options)
     if waves is None:
-        checks.append(_without_waves("its signal ends above the blend", recipe))
+        checks.append(_without_waves("its signal does not span the blend", recipe))
     else:
         rays = wave_optics.blended(waves, rays, background, site, recipe, checks)
     return Optics(rays, expected, clean.noise, waves)

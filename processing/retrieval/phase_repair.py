@@ -29,9 +29,11 @@ def running_rate(clock: Array, phase: Array, samples: int = _TREND_SAMPLES) -> A
     return median_filter(np.diff(phase) / np.diff(clock), samples, mode="mirror")
 
 
-def _surprises(clock: Array, phase: Array, trend_samples: int) -> tuple[Array, Array]:
-    """Each step's departure from the trend, and the most that noise explains."""
+def _surprises(clock: Array, phase: Array, trend_samples: int, least: float) -> tuple[Array, Array]:
+    """Each step's departure from the trend, and the most that noise explains if any is over `least`."""
     surprise = np.diff(phase) - running_rate(clock, phase, trend_samples) * np.diff(clock)
+    if np.abs(surprise).max() <= least:
+        return surprise, np.zeros(surprise.size)
     return surprise, _SIGMAS * median_filter(np.abs(surprise), _NOISE_SAMPLES, mode="mirror")
 
 
@@ -47,7 +49,7 @@ def stuck(phase: Array) -> Array:
 
 def in_burst(clock: Array, phase: Array, wavelength: float, single_ray: Array) -> Array:
     """Samples among several wild steps. No trend can be trusted there, so they are dropped, not mended."""
-    surprise, noise = _surprises(clock, phase, _BURST_TREND_SAMPLES)
+    surprise, noise = _surprises(clock, phase, _BURST_TREND_SAMPLES, wavelength / 8)
     even = np.diff(clock) < 1.5 * median(np.diff(clock))
     wild = np.flatnonzero((np.abs(surprise) > np.maximum(wavelength / 8, noise)) & single_ray[1:] & even)
     dropped = np.zeros(phase.size, dtype=bool)
@@ -70,11 +72,13 @@ def repaired(
 ) -> Repaired:
     """Where rays overlap, fast changes of phase are real; there only steps of over a cycle are removed."""
     interval = np.diff(clock)
-    surprise, noise = _surprises(clock, phase, _TREND_SAMPLES)
+    surprise, noise = _surprises(clock, phase, _TREND_SAMPLES, wavelength / 8)
     least = np.where(single_ray[1:], wavelength / 8, 0.75 * wavelength)
     # The trend is less sure across a gap.
     threshold = np.maximum(least, noise) * np.sqrt(np.maximum(interval / median(interval), 1.0))
     faulty = np.abs(surprise) > threshold
+    if not faulty.any():
+        return Repaired(phase, *np.zeros((3, 0), dtype=int))
 
     returns = faulty[:-1] & faulty[1:] & (np.abs(surprise[:-1] + surprise[1:]) < threshold[1:])
     in_spike = np.append(returns, False) | np.append(False, returns)

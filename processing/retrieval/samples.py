@@ -83,4 +83,11 @@ def ordered_samples(phase: ExcessPhase, limits: Limits, checks: list[Check]) -> 
             f"the line of sight stays between {height.min() / 1e3:.0f} and {height.max() / 1e3:.0f} km, "
             "so it does not sound the neutral atmosphere"
         )
-    return Samples(index, clock, Geometry(grid, sign, *arcs))
+    geometry = Geometry(grid, sign, *arcs)
+    highest, receiver = (
+        geometry.straight_impact.max() - geometry.radius,
+        geometry.receiver_radius.min() - geometry.radius,
+    )
+    if not (highest < 2 * _HIGHEST_LINE and receiver > _HIGHEST_LINE):
+        raise RetrievalError("its times and orbits do not make one passage through the atmosphere")
+    return Samples(index, clock, geometry)

@@ -17,6 +17,7 @@ from scipy.ndimage import uniform_filter1d
 from processing.arrays import Array
 from processing.geodesy.ellipsoid import gravity
 from processing.retrieval.bending_stage import Bending
+from processing.retrieval.filters import phasor
 from processing.retrieval.hydrostatic import DRY_GAS_CONSTANT
 from processing.retrieval.ionosphere import Correction
 from processing.retrieval.noise_model import NoiseModel, noise_model
@@ -25,7 +26,7 @@ from processing.retrieval.recipe import Recipe
 
 _COARSE_STEP = 500.0
 _SPLIT = 2 * np.pi / 4e3
-_SHORT_WAVES = np.geomspace(_SPLIT, 2 * np.pi / 30.0, 97)
+_SHORT_WAVES = np.geomspace(_SPLIT, 2 * np.pi / 30.0, 65)
 # The filters change quickly low down. Above each of these impact heights, half as many levels are nodes (m).
 _THINNING = 11e3, 27e3
 # Gravity waves make bending stray from a smooth fit by up to about this share.
@@ -56,7 +57,8 @@ def _through_difference(rows: Array, height: Array, correction: Correction) -> t
     used = height >= correction.bottom
     measured = uniform_filter1d(rows * correction.measured_share(height), width, mode="constant") * used
     basis = np.vander((height - correction.bottom) / 1e4, correction.degree + 1)
-    fit = np.linalg.pinv(basis * (used & (height <= correction.fit_top))[:, None])
+    fitted = basis.T * (used & (height <= correction.fit_top))
+    fit = np.linalg.lstsq(fitted @ basis, fitted)[0]
     return correction.coefficient * measured, correction.coefficient * (rows - measured) @ basis, fit
 
 
@@ -87,6 +89,8 @@ class _Propagation:
         self.long = waves[waves < _SPLIT + waves[1] / 2]
         edges = np.clip(np.append(self.long, np.inf) - waves[1] / 2, 0, _SPLIT)
         self.long_widths = np.diff(edges) / np.pi
+        turns = phasor(np.outer(index, np.arange(self.long.size) / self.size))
+        self.waves = np.hstack((turns.real, turns.imag))
         self.short = np.sqrt(_SHORT_WAVES[1:] * _SHORT_WAVES[:-1])
         self.short_widths = (
             np.diff(_SHORT_WAVES) / np.pi * np.sinc(self.short * recipe.bending.grid_step / (2 * np.pi)) ** 2
@@ -94,8 +98,8 @@ class _Propagation:
         self.inversion = 1e12 / (2 * np.pi * radius * self.short) * blend.response(nodes, self.short) ** 2
 
     def _long(self, rows: Array, spectrum: Array) -> Array:
-        transformed = rfft(rows.astype("f4"), self.size)[:, : self.long.size].reshape(3, self.nodes.size, -1)
-        return (np.abs(transformed) ** 2 * spectrum) @ self.long_widths
+        parts = np.square(rows.astype("f4") @ self.waves).reshape(3, self.nodes.size, 2, -1)
+        return ((parts[:, :, 0] + parts[:, :, 1]) * spectrum) @ self.long_widths
 
     def _short(self, spectrum: Array) -> Array:
         refractivity = (spectrum * self.inversion) @ self.short_widths
@@ -146,6 +150,10 @@ class _Propagation:
         """For a spectral density of 1."""
         return self._short((self.short * model.wave_response(self.nodes, self.short)) ** 2)
 
+    def offset(self) -> Array:
+        """For an error of 1 in bending at every height."""
+        return self.rows.sum(axis=1, dtype=float).reshape(3, -1) ** 2
+
     def stationary(self, wavenumber: Array, density: Array) -> Array:
         """For noise in bending that has this spectrum at every height."""
         long, short = (np.interp(waves, wavenumber, density, right=0.0) for waves in (self.long, self.short))
@@ -154,18 +162,26 @@ class _Propagation:
 
 def _unexplained(
     height: Array, observed: Array, background: Array, white: Array, natural: float
-) -> tuple[Array, Array] | None:
-    """The spectrum of what white noise does not explain near the top: the ionosphere's and clocks' noise."""
+) -> tuple[Array, Array, float] | None:
+    """What white noise does not explain near the top: the noise of the ionosphere and the clocks.
+
+    Gives wavenumbers, the spectrum at them, and the variance of an offset.
+    """
     top, step = min(height[-1], 85e3), height[1] - height[0]
-    layer = (height <= top) & (height >= top - (25e3 if top > 70e3 else 12e3))
+    # Lower down, an offset cannot be told from an error in climatology's shape.
+    high = top > 70e3
+    layer = (height <= top) & (height >= top - (25e3 if high else 12e3))
     shapes = background[layer, None] * np.vander((height[layer] - top) / 1e4, 2)
-    residual = observed[layer] - shapes @ np.linalg.lstsq(shapes, observed[layer])[0]
-    variance = np.mean(residual**2)
+    shapes = np.column_stack((shapes / background[layer].max(), np.full(len(shapes), float(high))))
+    fit = np.linalg.lstsq(shapes, observed[layer])[0]
+    residual, offset = observed[layer] - shapes @ fit, fit[-1] ** 2
+    variance = np.mean(residual**2) + offset
     explained = np.mean(_SIGNIFICANT * white[layer] + (natural * background[layer]) ** 2)
     if not variance > explained:
         return None
+    share = 1 - explained / variance
     power = np.maximum(uniform_filter1d(dct(residual, norm="ortho") ** 2, _SPECTRAL_LINES), 0)
-    return np.pi * np.arange(power.size) / (power.size * step), power * step * (1 - explained / variance)
+    return np.pi * np.arange(power.size) / (power.size * step), share * power * step, share * offset
 
 
 @dataclass(frozen=True)
@@ -200,7 +216,7 @@ def uncertainties(
         height, bending.values["bending_angle"], blend.background[:count], variance[0], natural
     )
     if extra is not None:
-        variance += on_levels(coarse.stationary(*extra))
+        variance += on_levels(coarse.stationary(*extra[:2]) + extra[2] * coarse.offset())
     if source is not None and (waves := source.optics.waves) is not None:
         seen = np.interp(bending.impact_parameter, waves.impact_parameter, waves.scintillation, right=0.0)
         beyond_noise = np.maximum(seen - _SIGNIFICANT * np.interp(height, coarse.height, model.own), 0)

@@ -87,11 +87,10 @@ def wave_signal(
     upper = np.flatnonzero(np.isfinite(clean.l1) & (expected.height < top + _FADE_IN[0]))
     snr, l1 = phase.snr_l1[samples.index], phase.phase_l1[samples.index]
     known = np.isfinite(l1) & (snr > 0)
-    if (
-        upper.size < rate
-        or not known.any()
-        or expected.height[upper[-1]] > top - recipe.wave_optics.blend_depth
-    ):
+    if upper.size < rate or not known.any():
+        return None
+    first, last = expected.height[upper[[0, -1]]]
+    if first < top + _FADE_IN[1] or last > top - recipe.wave_optics.blend_depth:
         return None
     clock, snr, l1 = samples.clock[known], snr[known], l1[known]
     times, departure = geometry.clock[upper], clean.l1[upper]

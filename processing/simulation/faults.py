@@ -87,6 +87,12 @@ def worthless_l2(phase: ExcessPhase) -> ExcessPhase:
     )
 
 
+def degraded_l2(phase: ExcessPhase, height: float = 22e3, size: float = 0.05) -> ExcessPhase:
+    """A weakening L2 that wanders by a few centimetres, too smoothly to look like noise."""
+    seconds = np.maximum(_since(phase, height), 0)
+    return replace(phase, phase_l2=phase.phase_l2 + size * (1 - np.cos(2 * np.pi * seconds / 2.5)))
+
+
 def frozen_orbit(phase: ExcessPhase) -> ExcessPhase:
     frozen, position = _during(phase, 40e3, 5.0), phase.receiver_position.copy()
     position[frozen] = position[frozen][0]

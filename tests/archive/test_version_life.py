@@ -172,8 +172,8 @@ def test_a_deletion_waits_for_an_ingest_that_has_found_the_same_file_in_the_stor
     ingest(archive, paths, "first")
     reached, resume, real_put = threading.Event(), threading.Event(), Store.put
 
-    def paused(store, content):
-        sha256 = real_put(store, content)
+    def paused(store, *content):
+        sha256 = real_put(store, *content)
         reached.set()
         assert resume.wait(30)
         return sha256
