@@ -20,6 +20,7 @@ lint: $(VENV)/installed-for-tests
 
 benchmark: $(VENV)/installed-for-tests
 	$(VENV)/bin/python -m tests.benchmarks.run
+	$(VENV)/bin/python -m tests.benchmarks.trials
 	$(VENV)/bin/python -m tests.benchmarks.pipeline
 	$(VENV)/bin/python -m tests.benchmarks.full_day
 	$(VENV)/bin/python -m tests.benchmarks.large_diff

@@ -10,12 +10,13 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy.fft import dct, next_fast_len, rfft, rfftfreq
+from scipy.fft import next_fast_len, rfft, rfftfreq
 from scipy.linalg import toeplitz
 from scipy.ndimage import uniform_filter1d
 
 from processing.arrays import Array
 from processing.geodesy.ellipsoid import gravity
+from processing.retrieval import excess_noise
 from processing.retrieval.bending_stage import Bending
 from processing.retrieval.filters import phasor
 from processing.retrieval.hydrostatic import DRY_GAS_CONSTANT
@@ -29,11 +30,6 @@ _SPLIT = 2 * np.pi / 4e3
 _SHORT_WAVES = np.geomspace(_SPLIT, 2 * np.pi / 30.0, 65)
 # The filters change quickly low down. Above each of these impact heights, half as many levels are nodes (m).
 _THINNING = 11e3, 27e3
-# Gravity waves make bending stray from a smooth fit by up to about this share.
-_NATURAL = 0.05
-# An estimate of noise from some ten independent values is seldom this many times too high.
-_SIGNIFICANT = 2.5
-_SPECTRAL_LINES = 7
 
 
 @cache
@@ -55,7 +51,8 @@ def _through_difference(rows: Array, height: Array, correction: Correction) -> t
     """
     width = max(round(correction.width / (height[1] - height[0])), 1)
     used = height >= correction.bottom
-    measured = uniform_filter1d(rows * correction.measured_share(height), width, mode="constant") * used
+    measured, share = np.zeros_like(rows), correction.measured_share(height[used]).astype("f4")
+    measured[:, used] = uniform_filter1d(rows[:, used] * share, width, mode="reflect")
     basis = np.vander((height - correction.bottom) / 1e4, correction.degree + 1)
     fitted = basis.T * (used & (height <= correction.fit_top))
     fit = np.linalg.lstsq(fitted @ basis, fitted)[0]
@@ -108,10 +105,13 @@ class _Propagation:
         )
         return np.array(parts)
 
-    def _edges(self, on_line: Array, fit: Array, model: NoiseModel, bottom: float) -> Array:
+    def _edges(self, measured: Array, on_line: Array, fit: Array, model: NoiseModel, bottom: float) -> Array:
         """Short waves do reach far in one way: the ends of the fitted layer cut them off in mid-swing."""
         waves = 2 * np.pi * rfftfreq(self.size, self.step)[self.long.size :]
         level = np.searchsorted(self.height[:-1], [bottom])
+        # The running mean begins there with a step too.
+        fading = (self.height >= bottom) * np.exp(-np.abs(self.height - bottom) / 4e3)
+        on_line, fit = np.hstack((on_line, measured[:, level])), np.vstack((fit, fading))
         response = np.sin(waves * self.step / 2) * 2 / self.step * model.geometric_response(level, waves)
         spectra = rfft(fit * np.sqrt(model.difference), self.size)[:, self.long.size :] * response
         covariance = (spectra @ spectra.conj().T).real * 2 / (self.size * self.step)
@@ -129,7 +129,7 @@ class _Propagation:
         if (correction := model.correction) is not None:
             measured, on_line, fit = _through_difference(self.rows, self.height, correction)
             shared_rows += measured + on_line @ fit
-            edges = self._edges(on_line, fit, model, correction.bottom)
+            edges = self._edges(measured, on_line, fit, model, correction.bottom)
             mean = correction.coefficient * np.sinc(self.short * correction.width / (2 * np.pi))
             shared += (
                 correction.measured_share(self.height[nodes, None])
@@ -160,30 +160,6 @@ class _Propagation:
         return self._long(self.rows, long) + self._short(short)
 
 
-def _unexplained(
-    height: Array, observed: Array, background: Array, white: Array, natural: float
-) -> tuple[Array, Array, float] | None:
-    """What white noise does not explain near the top: the noise of the ionosphere and the clocks.
-
-    Gives wavenumbers, the spectrum at them, and the variance of an offset.
-    """
-    top, step = min(height[-1], 85e3), height[1] - height[0]
-    # Lower down, an offset cannot be told from an error in climatology's shape.
-    high = top > 70e3
-    layer = (height <= top) & (height >= top - (25e3 if high else 12e3))
-    shapes = background[layer, None] * np.vander((height[layer] - top) / 1e4, 2)
-    shapes = np.column_stack((shapes / background[layer].max(), np.full(len(shapes), float(high))))
-    fit = np.linalg.lstsq(shapes, observed[layer])[0]
-    residual, offset = observed[layer] - shapes @ fit, fit[-1] ** 2
-    variance = np.mean(residual**2) + offset
-    explained = np.mean(_SIGNIFICANT * white[layer] + (natural * background[layer]) ** 2)
-    if not variance > explained:
-        return None
-    share = 1 - explained / variance
-    power = np.maximum(uniform_filter1d(dct(residual, norm="ortho") ** 2, _SPECTRAL_LINES), 0)
-    return np.pi * np.arange(power.size) / (power.size * step), share * power * step, share * offset
-
-
 @dataclass(frozen=True)
 class Uncertainties:
     """One standard deviation at each observed level. The last two are at a fixed altitude."""
@@ -206,20 +182,22 @@ def uncertainties(
         logarithms = np.log(variances + 1e-60)
         return np.exp([np.interp(height, coarse.height[coarse.nodes], each) for each in logarithms])
 
-    variance, natural = np.zeros((3, count)), 0.0
+    variance = np.zeros((3, count))
     if (source := bending.source) is not None:
         model = noise_model(
             coarse.height, site.sea_level, source.optics, source.geometry, source.correction, recipe
         )
-        variance, natural = on_levels(coarse.white(model)), _NATURAL
-    extra = _unexplained(
-        height, bending.values["bending_angle"], blend.background[:count], variance[0], natural
-    )
-    if extra is not None:
-        variance += on_levels(coarse.stationary(*extra[:2]) + extra[2] * coarse.offset())
+        variance = on_levels(coarse.white(model))
+    aloft = height, bending.values["bending_angle"], blend.background[:count]
+    if (spectrum := excess_noise.spectrum(*aloft, None if source is None else variance[0])) is not None:
+        variance += on_levels(coarse.stationary(*spectrum))
+    if offset := excess_noise.squared_offset(*aloft):
+        variance += offset * on_levels(coarse.offset())
     if source is not None and (waves := source.optics.waves) is not None:
         seen = np.interp(bending.impact_parameter, waves.impact_parameter, waves.scintillation, right=0.0)
-        beyond_noise = np.maximum(seen - _SIGNIFICANT * np.interp(height, coarse.height, model.own), 0)
+        beyond_noise = np.maximum(
+            seen - excess_noise.SIGNIFICANT * np.interp(height, coarse.height, model.own), 0
+        )
         variance += beyond_noise * on_levels(coarse.scintillation(model))
     # An error in refractivity also moves its level, which hides part of it.
     kept = np.clip(step / np.maximum(np.gradient(altitude[:count]), 1e-3), 0.1, 2.0)

@@ -20,6 +20,7 @@ from archive.store import checksum
 from processing.errors import InputError, UsageError
 from tests.support.samples import NOON, made_up_profile, write_profiles
 from tests.support.services import every_row
+from tests.support.versions import release
 
 EVERYTHING = Filters(version="all", quality="any")
 
@@ -105,6 +106,20 @@ def test_a_second_file_for_the_same_place_in_a_version_is_served_and_the_first_i
     assert product_file(archive, replaced["product"], original=True)[1] == paths[0].read_bytes()
 
 
+def test_a_file_that_the_catalogue_refuses_does_not_take_its_neighbours_with_it(archive, tmp_path):
+    ingest(archive, write_profiles(tmp_path / "first", made_up_profile()))
+    release(archive, "test-1")
+    profiles = (made_up_profile(each, time=NOON + timedelta(hours=n + 1)) for n, each in enumerate("212"))
+    paths = write_profiles(tmp_path / "in", *profiles)
+    summary = ingest(archive, [*paths, paths[0]])
+    assert (summary.added, summary.unchanged, [each.location for each in summary.refused]) == (
+        2,
+        1,
+        [str(paths[1])],
+    )
+    assert not archive.store.path(checksum(paths[1])).exists()
+
+
 def test_a_named_version(archive, tmp_path):
     paths = write_profiles(tmp_path / "in", made_up_profile())
     assert [ingest(archive, paths, name).added for name in (None, "Mine", "mine", None)] == [1, 1, 0, 0]
@@ -115,9 +130,7 @@ def test_a_named_version(archive, tmp_path):
 
 
 def test_ingests_at_the_same_time_add_each_thing_once(archive, tmp_path):
-    profiles = [
-        made_up_profile(release, time=NOON + timedelta(hours=n)) for n in range(15) for release in "12"
-    ]
+    profiles = [made_up_profile(name, time=NOON + timedelta(hours=n)) for n in range(15) for name in "12"]
     paths = write_profiles(tmp_path / "in", *profiles)
     with ThreadPoolExecutor(3) as pool:
         summaries = list(pool.map(lambda order: ingest(archive, order), [paths, paths, paths[::-1]]))

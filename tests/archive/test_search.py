@@ -1,5 +1,6 @@
 """Each filter against a plain Python test of the same rows."""
 
+from dataclasses import replace
 from datetime import datetime, timedelta
 from urllib.parse import parse_qsl
 
@@ -32,6 +33,16 @@ def rows(module_archive, tmp_path_factory):
             direction=random.choice(["setting", "rising"]).item(),
         )
         for number in range(120)
+    ]
+    profiles = [
+        replace(
+            profile,
+            tropopause_altitude=random.uniform(8e3, 18e3),
+            cold_point_altitude=random.uniform(8e3, 20e3),
+            boundary_layer_altitude=random.uniform(500, 3000) if number % 3 else None,
+            super_refraction=(True, False, None, False)[number % 4],
+        )
+        for number, profile in enumerate(profiles)
     ]
     ingest(module_archive, write_profiles(tmp_path_factory.mktemp("in"), *profiles))
     found = find(module_archive, "quality=any")
@@ -69,6 +80,11 @@ CASES = {
     "local-time=22:30-02:00": lambda row: not 2 < solar_hour(row) < 22.5,
     "reaches-km=1.5": lambda row: row["lowest_altitude"] <= 1500,
     "min-snr=900": lambda row: (row["snr"] or 0) >= 900,
+    "tropopause-km=15-17.5": lambda row: 15e3 <= row["tropopause_altitude"] <= 17.5e3,
+    "cold_point_km=10..12": lambda row: 10e3 <= row["cold_point_altitude"] <= 12e3,
+    "boundary-layer-km=0, 1.5": lambda row: (row["boundary_layer_altitude"] or 9e9) <= 1500,
+    "super-refraction=yes": lambda row: row["super_refraction"],
+    "super-refraction=No": lambda row: not row["super_refraction"],
 }
 
 

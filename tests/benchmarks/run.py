@@ -40,8 +40,6 @@ def main():
     for transmitter in ("G02", "G03", "G04", "G05"):
         show(f"Simulated {transmitter}", accuracy.against_truth(DATA, transmitter)[1])
 
-    reading, retrieving = seconds(lambda: read_file(path), 15), seconds(lambda: retrieve(phase), 15)
-    print(f"Retrieval: {retrieving * 1e3:.0f} ms, {retrieving / reading:.1f} times the reading of its file")
     with tempfile.TemporaryDirectory() as home:
         settings = Settings(Path(home))
         print(f"Demo in an empty home: {seconds(lambda: run_occulta(settings, 'demo', '--no-serve')):.0f} s")

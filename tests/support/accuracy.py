@@ -22,6 +22,7 @@ def against_centre(altitude, ours, theirs):
         refractivity=difference(*pairs["refractivity"], 8e3, 30e3),
         troposphere=difference(*pairs["refractivity"], 2e3, 8e3),
         temperature=difference(*pairs["dry_temperature"], 8e3, 25e3, relative=False),
+        lowest=float(altitude[0]),
         distance=float(distance(*places)),
     )
 
@@ -43,9 +44,10 @@ def against_truth(data, transmitter):
     stated = truth_path.read_text().split(maxsplit=5)
     height, column = profile.by_altitude.coordinate + profile.geoid_undulation, profile.by_altitude
     return profile, SimpleNamespace(
-        refractivity=difference((height, column["refractivity"]), truth[[0, 1]], 10e3, 30e3),
+        refractivity=difference((height, column["refractivity"]), truth[[0, 1]], 8e3, 30e3),
         troposphere=difference((height, column["refractivity"]), truth[[0, 1]], 1e3, 8e3),
         temperature=difference((height, column["dry_temperature"]), truth[[0, 2]], 8e3, 25e3, relative=False),
+        lowest=float(height[0]),
         distance=float(
             distance(profile.event.latitude, profile.event.longitude, float(stated[2]), float(stated[4]))
         ),

@@ -13,7 +13,7 @@ def test_the_plots_read_out_what_the_file_holds(page):
     page.wait_for_load_state("load")
     assert (
         page.locator(".plots img").evaluate_all("all => all.map(image => image.naturalWidth > 0)")
-        == [True] * 4
+        == [True] * 5
     )
     expect(page.get_by_role("row").filter(has_text="stdv")).to_contain_text("≤ 150 µrad")
     page.get_by_label("Values at").first.fill("199")

@@ -20,7 +20,9 @@ def test_real_phase_against_the_profile_in_the_same_file(ropp_file):
     ours = retrieve(phase)
     figures = accuracy.against_centre(ours.by_altitude.coordinate, ours.by_altitude, theirs)
     assert verdict(ours.checks) == "good"
-    assert figures.refractivity < 0.2
+    assert figures.refractivity < 0.15
+    assert figures.troposphere < 0.5
+    assert figures.lowest < 1500
     assert figures.temperature < 0.5
     assert figures.distance < 50e3
     assert ours.radius_of_curvature == pytest.approx(theirs.radius_of_curvature, abs=5)
@@ -48,11 +50,13 @@ def test_no_profile_that_its_centre_accepts_is_rejected(data):
 def test_wave_simulations_against_their_truth(data, transmitter):
     profile, figures = accuracy.against_truth(data, transmitter)
     assert verdict(profile.checks) == "good"
-    assert figures.refractivity < 0.1
+    assert figures.troposphere < 0.25
+    assert figures.refractivity < 0.06
+    assert figures.temperature < 0.3
     assert figures.distance < 200e3
-    # Only reached if the navigation bits of the open-loop files are removed.
-    assert 0 <= profile.lowest_altitude < 1000
-    assert figures.troposphere < 2.0
+    # The simulated surface is the ellipsoid.
+    assert 0 <= figures.lowest < 1000
+    assert profile.super_refraction is False
 
 
 @pytest.mark.parametrize("setting", [True, False])

@@ -6,7 +6,7 @@ from processing.retrieval.recipe import Recipe
 from processing.retrieval.recipe_files import as_toml
 from tests.support.samples import outcomes, simulated
 
-TEXT = '# Größe\n[bending]\nmethod = "geometric-optics"\nsmoothing = 1500\n\n[quality]\nstdv = 1e-4\n'
+TEXT = '# Größe\nbase = "default"\n[bending]\nsmoothing = 1500\n\n[quality]\nstdv = 1e-4\n'
 
 
 @pytest.mark.parametrize(
@@ -51,13 +51,19 @@ def test_a_wrong_setting_is_named(setting, message):
         ("#" * 70_000, "64 KiB"),
         ("a = " + "[" * 5000, "not valid TOML"),
         ("[quality]\nstdv = true", "stdv"),
+        ('base = "mine.toml"', "one of default, geometric-optics"),
     ],
-    ids=["syntax", "size", "nesting", "type"],
+    ids=["syntax", "size", "nesting", "type", "base"],
 )
 def test_a_wrong_file_is_named(tmp_path, content, message):
     (tmp_path / "mine.toml").write_text(content)
     with pytest.raises(UsageError, match=f"mine.toml: .*{message}"):
         load_recipe(tmp_path / "mine.toml")
+
+
+def test_a_file_without_a_base_never_changes_its_meaning(tmp_path):
+    (tmp_path / "mine.toml").write_text("[quality]\nstdv = 1e-4\n")
+    assert load_recipe(tmp_path / "mine.toml") == load_recipe("geometric-optics", ["quality.stdv=1e-4"])
 
 
 def test_a_stored_recipe_reads_back_the_same():
