@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from processing.retrieval.recipe import Recipe
+from processing.retrieval import load_recipe
 
 PAGE = Path(__file__).parent.parent / "docs" / "options.md"
 
@@ -13,15 +13,18 @@ def page() -> str:
         "# Recipe options",
         "",
         "Written by `scripts/write_options_page.py`. For their use, see [processing](processing.md).",
+        "",
+        "Value is that of the recipe `default`. Where `geometric-optics` differs, its value is in brackets;",
+        "a recipe file without a `base` starts from those.",
     ]
-    for table, options in Recipe():
-        lines += ["", f"## [{table}]", "", "| Key | Default | Allowed | Meaning |", "|---|---|---|---|"]
+    for table, options in load_recipe("default"):
+        lines += ["", f"## [{table}]", "", "| Key | Value | Allowed | Meaning |", "|---|---|---|---|"]
         for key, schema in options.model_json_schema()["properties"].items():
             choices = schema.get("enum") or ([schema["const"]] if "const" in schema else [])
             allowed = ", ".join(choices) or f"{schema['minimum']:g} to {schema['maximum']:g}"
-            lines.append(
-                f"| `{key}` | `{json.dumps(schema['default'])}` | {allowed} | {schema['description']} |"
-            )
+            value, plain = json.dumps(getattr(options, key)), json.dumps(schema["default"])
+            shown = f"`{value}`" + (f" (`{plain}`)" if plain != value else "")
+            lines.append(f"| `{key}` | {shown} | {allowed} | {schema['description']} |")
     return "\n".join(lines) + "\n"
 
 

@@ -10,7 +10,10 @@ from processing.quality.limits import Limits
 
 class PhaseOptions(Options):
     lowest_snr: float = number(
-        15.0, 0, 1e4, "The signal ends where its 1 s mean falls under this or nears the noise (V/V)."
+        15.0,
+        0,
+        1e4,
+        "Geometric optics ends where the 1 s mean SNR falls under this or nears the noise (V/V).",
     )
     troposphere_top: float = number(
         10e3, 0, 30e3, "Under this impact height a gap or jump cuts the profile; above, it rejects it (m)."

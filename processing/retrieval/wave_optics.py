@@ -59,7 +59,9 @@ def _scintillation(amplitude: Array, spacing: float, wavelength: float) -> Array
     """Noise, turbulence and wrong bits disturb the phase as much as the otherwise even amplitude."""
     fine, broad = max(round(_FINEST / spacing), 1) | 1, _BROADEST / spacing
     scatter = running_mean(amplitude / running_mean(amplitude, broad) - 1, fine)
-    return running_mean(scatter**2, broad) * fine * spacing * (wavelength / (2 * np.pi)) ** 2
+    # From the mean size, since the limb's diffraction is aliased into one narrow spike that is no noise.
+    variance = np.pi / 2 * running_mean(np.abs(scatter), broad) ** 2
+    return variance * fine * spacing * (wavelength / (2 * np.pi)) ** 2
 
 
 def wave_rays(
