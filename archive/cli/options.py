@@ -6,12 +6,28 @@ from typing import Any
 
 import click
 
+from archive.cli.output import say
 from archive.search.filters import FILTERS, PRODUCT_FILTERS, SORTS, Filters, parse_filters
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
-recipe_option = click.option("--recipe", metavar="NAME|FILE", help="A built-in recipe or a TOML file.")
+
+
+def _with_advice(context: click.Context, parameter: click.Parameter, name: str | None) -> str | None:
+    if name is not None:
+        from processing.retrieval.recipe_files import lacks_a_base
+
+        if lacks_a_base(name):
+            say(
+                f'Note: {name} names no base, so it uses geometric optics. For wave optics, begin it with base = "default".'
+            )
+    return name
+
+
+recipe_option = click.option(
+    "--recipe", metavar="NAME|FILE", callback=_with_advice, help="A built-in recipe or a TOML file."
+)
 set_option = click.option(
     "--set", "settings", metavar="KEY=VALUE", multiple=True, help="Change one recipe option."
 )

@@ -99,6 +99,14 @@ def load_recipe(name: str | os.PathLike[str] = "default", settings: Iterable[str
     return with_settings(recipe, settings)
 
 
+def lacks_a_base(name: str) -> bool:
+    """Whether this is a file that gets geometric optics without saying so."""
+    # A pipe can be read only once.
+    if name.lower() in _BUILT_IN or not Path(name).is_file():
+        return False
+    return not {key.lower() for key, _ in _flattened(_read_toml(Path(name)))} & {"base", "bending.method"}
+
+
 def built_in_recipes() -> dict[str, str]:
     """Each name, with the comment that opens its file."""
     return {name: path.read_text().partition("\n")[0].removeprefix("# ") for name, path in _BUILT_IN.items()}

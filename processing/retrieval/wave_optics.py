@@ -21,6 +21,7 @@ _BRIGHTEST_DARK = 0.7
 _EDGE, _INTERRUPTED_EDGE = 50.0, 500.0
 # Scintillation is what the amplitude does between these scales (m).
 _FINEST, _BROADEST = 50.0, 1000.0
+_SPIKE = 2.5
 
 
 @dataclass(frozen=True)
@@ -59,8 +60,11 @@ def _scintillation(amplitude: Array, spacing: float, wavelength: float) -> Array
     """Noise, turbulence and wrong bits disturb the phase as much as the otherwise even amplitude."""
     fine, broad = max(round(_FINEST / spacing), 1) | 1, _BROADEST / spacing
     scatter = running_mean(amplitude / running_mean(amplitude, broad) - 1, fine)
-    # From the mean size, since the limb's diffraction is aliased into one narrow spike that is no noise.
-    variance = np.pi / 2 * running_mean(np.abs(scatter), broad) ** 2
+    # The limb's diffraction is aliased into one narrow spike, which is no noise.
+    size = np.abs(scatter)
+    for _ in range(2):
+        size = np.minimum(size, _SPIKE * running_mean(size, broad))
+    variance = np.pi / 2 * running_mean(size, broad) ** 2
     return variance * fine * spacing * (wavelength / (2 * np.pi)) ** 2
 
 

@@ -3,7 +3,7 @@ import pytest
 from processing.errors import UsageError
 from processing.retrieval import load_recipe, retrieve
 from processing.retrieval.recipe import Recipe
-from processing.retrieval.recipe_files import as_toml
+from processing.retrieval.recipe_files import as_toml, lacks_a_base
 from tests.support.samples import outcomes, simulated
 
 TEXT = '# Größe\nbase = "default"\n[bending]\nsmoothing = 1500\n\n[quality]\nstdv = 1e-4\n'
@@ -64,6 +64,9 @@ def test_a_wrong_file_is_named(tmp_path, content, message):
 def test_a_file_without_a_base_never_changes_its_meaning(tmp_path):
     (tmp_path / "mine.toml").write_text("[quality]\nstdv = 1e-4\n")
     assert load_recipe(tmp_path / "mine.toml") == load_recipe("geometric-optics", ["quality.stdv=1e-4"])
+    assert lacks_a_base(str(tmp_path / "mine.toml"))
+    (tmp_path / "mine.toml").write_text(TEXT)
+    assert not lacks_a_base(str(tmp_path / "mine.toml"))
 
 
 def test_a_stored_recipe_reads_back_the_same():
