@@ -44,7 +44,7 @@ _ONLY_LISTED = {
 _SPREADS = {
     "bending_angle": "Bending (%)",
     "refractivity": "Refractivity (%)",
-    "dry_temperature": "Dry temperature (K)",
+    "dry_temperature": "Temperature (K)",
 }
 MARKED_HEIGHTS = {
     "tropopause_altitude": "Tropopause",
@@ -137,7 +137,7 @@ def _uncertainty(axes: Axes, kilometres: Array, copy: Mapping[str, Array]) -> No
         axes.plot(copy["climatology_weight"], kilometres, ":", color=INK, label="Climatology's weight")
     axes.set(xscale="log", xlim=(1e-3, 30), xlabel="Random uncertainty", ylabel="Height (km)")
     axes.xaxis.set_major_formatter("{x:g}")
-    axes.legend(loc="lower right", handlelength=1.2)
+    axes.legend(handlelength=1.0, fontsize=7)
 
 
 def _mark_heights(axes: Axes, name: str, product: Mapping[str, Any]) -> None:

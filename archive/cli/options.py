@@ -20,7 +20,8 @@ def _with_advice(context: click.Context, parameter: click.Parameter, name: str |
 
         if lacks_a_base(name):
             say(
-                f'Note: {name} names no base, so it uses geometric optics. For wave optics, begin it with base = "default".'
+                f"Note: {name} names no base, so it uses geometric optics. "
+                'For wave optics, begin it with base = "default".'
             )
     return name
 

@@ -49,6 +49,18 @@ def _trimmed(site: Site, background: Climatology, impact: Array, values: dict[st
     return Bending(site, background, impact[kept], {name: array[kept] for name, array in values.items()})
 
 
+def _track(traced: Optics, geometry: Geometry, top: float) -> Array:
+    """Latitude, longitude and azimuth, for the impact parameters under `top`."""
+    rays = traced.rays
+    written = rays.impact_parameter < top
+    clock, impact = rays.clock[written], rays.impact_parameter[written]
+    # Wave optics smooths its rays' times more than their bending, and a mismatch would make the track zigzag.
+    bending = rays.l1[written] if traced.waves is None else geometry.ray_at(clock, impact, impact)[1]
+    track = np.full((3, written.size), np.nan)
+    track[:, written] = geometry.tangent_points(clock, impact, bending)
+    return track
+
+
 def from_phase(phase: ExcessPhase, recipe: Recipe, checks: list[Check]) -> Bending:
     samples = ordered_samples(phase, recipe.quality, checks)
     geometry = samples.geometry
@@ -57,12 +69,9 @@ def from_phase(phase: ExcessPhase, recipe: Recipe, checks: list[Check]) -> Bendi
     background = climatology(phase.event.time, *place, site.radius, recipe.climatology)
     traced = optics(phase, samples, background, site, recipe, checks)
     rays = traced.rays
-    written = rays.impact_parameter < site.sea_level + recipe.output.top + recipe.bending.grid_step
-    track = np.full((3, written.size), np.nan)
-    track[:, written] = geometry.tangent_points(
-        rays.clock[written], rays.impact_parameter[written], rays.l1[written]
+    latitude, longitude, azimuth = _track(
+        traced, geometry, site.sea_level + recipe.output.top + recipe.bending.grid_step
     )
-    latitude, longitude, azimuth = track
     frequencies = phase.frequency_l1, phase.frequency_l2
     corrected, correction = IONOSPHERE_STEPS[recipe.ionosphere.method](
         rays, frequencies, site, recipe, checks
