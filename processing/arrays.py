@@ -30,8 +30,8 @@ def median(values: Array) -> float:
 
 
 def dot(first: Array, second: Array) -> Array:
-    """Of vectors along the last axis."""
-    return np.einsum("...i,...i->...", first, second)
+    """Of vectors in space, along the last axis."""
+    return (first * second) @ np.ones(3)
 
 
 def wrap_longitude(longitude: Any) -> Any:

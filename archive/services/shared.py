@@ -68,7 +68,7 @@ class SharedService:
             return int(self._file("pid").read_text())
         return None
 
-    def _alive(self) -> bool:
+    def is_alive(self) -> bool:
         if self._child is not None:
             self._child.poll()
         return _is_held(self._file("alive"))
@@ -97,10 +97,10 @@ class SharedService:
 
     def _stop(self) -> None:
         pid = self._pid()
-        if pid is not None and self._alive():
+        if pid is not None and self.is_alive():
             with suppress(ProcessLookupError):
                 os.kill(pid, self.stop_signal)
-            if not _wait(lambda: not self._alive(), _STOP_TIMEOUT):
+            if not _wait(lambda: not self.is_alive(), _STOP_TIMEOUT):
                 with suppress(ProcessLookupError):
                     os.killpg(pid, signal.SIGKILL)
         if self._child is not None:
@@ -112,12 +112,12 @@ class SharedService:
         """Start it if it is not running, and say whether that was needed."""
         with _locked(self._file("gate"), fcntl.LOCK_EX):
             # One that is on its way down is waited for, and then replaced.
-            _wait(lambda: not self._alive() or self.ready(), _START_TIMEOUT)
-            started = not self._alive()
+            _wait(lambda: not self.is_alive() or self.ready(), _START_TIMEOUT)
+            started = not self.is_alive()
             if started:
                 self._start()
-                _wait(lambda: not self._alive() or self.ready(), _START_TIMEOUT)
-            if not (self._alive() and self.ready()):
+                _wait(lambda: not self.is_alive() or self.ready(), _START_TIMEOUT)
+            if not (self.is_alive() and self.ready()):
                 raise ServiceError(f"{self.name} did not start. {self.log_ending()}")
         return started
 

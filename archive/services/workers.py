@@ -25,7 +25,9 @@ def command(queue: str, count: int) -> list[str]:
 def environment(settings: Settings) -> dict[str, str]:
     # One retrieval a core is faster than threads inside each.
     single_threaded = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    return {**settings.environment(), **single_threaded, "C_FORCE_ROOT": "1"}
+    # Otherwise glibc hands each large array's memory back, and the next one must fault it in again.
+    keeping = {"MALLOC_MMAP_THRESHOLD_": str(16 * 1024**2), "MALLOC_TRIM_THRESHOLD_": str(32 * 1024**2)}
+    return {**settings.environment(), **single_threaded, **keeping, "C_FORCE_ROOT": "1"}
 
 
 def shared(settings: Settings, name: str, arguments: list[str]) -> SharedService:

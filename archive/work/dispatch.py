@@ -136,7 +136,9 @@ def _wait(
     while run.pending or not run.exhausted:
         run.top_up()
         time.sleep(_POLL)
-        restarted = [service for service in services if service.ensure_running()]
+        # Asking a service whether it is well costs a connection, which is not needed while work gets done.
+        stalled = time.monotonic() - last_change > 4 * _POLL
+        restarted = [each for each in services if (stalled or not each.is_alive()) and each.ensure_running()]
         restarts += bool(restarted)
         if restarts > _MOST_RESTARTS:
             raise ServiceError(f"{restarted[0].name} keeps stopping. {restarted[0].log_ending()}")

@@ -39,7 +39,7 @@ def _resampled(orbit_time: Array, positions: Array, time: Array) -> Array:
     if nodes.size < 6:
         raise InputError("it has fewer than six orbit positions")
     result = make_interp_spline(nodes, positions[known][first], k=5)(np.nan_to_num(time))
-    margin = np.median(np.diff(nodes))
+    margin = median(np.diff(nodes))
     result[~((time >= nodes[0] - margin) & (time <= nodes[-1] + margin))] = np.nan
     return result
 

@@ -29,7 +29,7 @@ _COARSE_STEP = 500.0
 _SPLIT = 2 * np.pi / 4e3
 _SHORT_WAVES = np.geomspace(_SPLIT, 2 * np.pi / 30.0, 65)
 # The filters change quickly low down. Above each of these impact heights, half as many levels are nodes (m).
-_THINNING = 11e3, 27e3
+_THINNING = 11e3, 27e3, 54e3
 
 
 @cache

@@ -87,7 +87,7 @@ def baseline(folder):
 
 
 def run(home, *arguments):
-    """Wall time, CPU time, and the workers' memory every half second."""
+    """Wall time, CPU time, and the workers' memory every two seconds."""
     start, memory, used = time.perf_counter(), [], {}
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
     command = subprocess.Popen(
@@ -101,7 +101,7 @@ def run(home, *arguments):
             workers = [each for each in children if "celery" in each.parent().cmdline()]
             memory += [max(each.memory_info().rss for each in workers)] if workers else []
         with suppress(subprocess.TimeoutExpired):
-            command.wait(0.5)
+            command.wait(2)
     wall, after = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN)
     assert command.returncode == 0
     print("   ", command.stdout.readline().strip())
@@ -111,7 +111,7 @@ def run(home, *arguments):
     return wall, cpu, memory
 
 
-def main(count=1000, many=5000):
+def main(count=2000, many=5000):
     recipe = load_recipe()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -140,7 +140,7 @@ def main(count=1000, many=5000):
             write_copies(folder / "many", many)
             run(home, "ingest", folder / "many")
             memory = run(home, "process", "--version", "many", "--workers", 1)[2]
-            tenths = [memory[(len(memory) - 3) * tenth // 10] / 1e6 for tenth in range(1, 11)]
+            tenths = [memory[(len(memory) - 2) * tenth // 10] / 1e6 for tenth in range(1, 11)]
             print(
                 f"One worker's memory by tenths of {many:,} events (MB):", *(f"{each:.0f}" for each in tenths)
             )
