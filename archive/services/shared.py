@@ -31,9 +31,9 @@ def _locked(path: Path, mode: int) -> Iterator[int]:
         os.close(descriptor)
 
 
-def _is_held(path: Path) -> bool:
+def _is_held(path: Path, probe: int = fcntl.LOCK_EX) -> bool:
     try:
-        with _locked(path, fcntl.LOCK_EX | fcntl.LOCK_NB):
+        with _locked(path, probe | fcntl.LOCK_NB):
             return False
     except BlockingIOError:
         return True
@@ -71,7 +71,8 @@ class SharedService:
     def is_alive(self) -> bool:
         if self._child is not None:
             self._child.poll()
-        return _is_held(self._file("alive"))
+        # Shared, so that two who ask at once do not take each other for the service.
+        return _is_held(self._file("alive"), fcntl.LOCK_SH)
 
     def log_ending(self) -> str:
         lines = self.log.read_text(errors="replace").splitlines()[-8:] if self.log.exists() else []

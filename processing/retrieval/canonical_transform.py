@@ -1,4 +1,4 @@
-"""The canonical transform of the second type (CT2; Gorbunov and Lauritsen, 2004): one FFT sorts rays.
+"""The canonical transform of the second type (CT2): one FFT sorts rays.
 
 About the expected ray a₀(t), Doppler is linear in the impact parameter: Ψ′ = Ψ₀′ + F (a − a₀). In the
 coordinate Y = ∫ F dt, the signal with phase Ψ − Ψ₀ + ∫ a₀ dY has the frequency k a, whatever the orbits. So

@@ -1,6 +1,7 @@
 """The receiver's noise, and where the signal sinks into it. SNR is in V/V, and power is its square."""
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from processing.arrays import Array
 from processing.records import ExcessPhase
@@ -23,7 +24,8 @@ def noise_power(phase: ExcessPhase, samples: Samples) -> float:
 
 def is_heard(snr: Array, rate: float, least_power: float) -> Array:
     """Whether the second about each sample has this mean power."""
-    return running_mean(snr**2, rate) > least_power
+    # Silence beyond the ends, since a mirror would count a loud bit of noise twice.
+    return uniform_filter1d(snr**2, round(rate) | 1, mode="constant") > least_power
 
 
 def last_heard(snr: Array, rate: float, least_power: float) -> int:
