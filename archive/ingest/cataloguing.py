@@ -18,6 +18,7 @@ from archive.ingest.summary import IngestSummary
 from archive.store import size_of
 from processing.formats.containers import Member
 from processing.formats.registry import Piece
+from processing.records import Origin
 
 
 @dataclass
@@ -29,6 +30,11 @@ class Arrival:
     pieces: list[Piece] = field(default_factory=list)
     added: bool = False
     causes: list[str] = field(default_factory=list)
+
+    @property
+    def origins(self) -> set[tuple[Origin, bool]]:
+        """What its records' versions are named after."""
+        return {(record.origin, record.event.simulated) for piece in self.pieces for record in piece.records}
 
     @property
     def file(self) -> NewFile:

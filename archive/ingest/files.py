@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
+from itertools import groupby
 from pathlib import Path
 
 from sqlalchemy import ARRAY, Text, any_, literal, select
@@ -89,7 +90,9 @@ def _ingest_group(
             arrival.pieces = []
         elif any(piece.records for piece in arrival.pieces):
             waiting.append(arrival)
-    _add(archive, waiting, version, summary)
+    # Versions are created in the order of their files, since the one created last is served.
+    for _, run in groupby(waiting, lambda arrival: version or arrival.origins):
+        _add(archive, list(run), version, summary)
 
 
 def _incomplete_fields(

@@ -14,7 +14,7 @@ from processing.retrieval.filters import phasor, running_mean
 
 _COHERENT = 0.4
 # How much a second's distance from the model costs, against a jump of frequency of the same size.
-_TRUST_IN_MODEL = 0.1
+_TRUST_IN_MODEL, _TRUST_AT_START = 0.1, 0.5
 _BIT_RATE = 50.0
 # Power over the noise's, and the weight that samples two apart then get. A strong signal is taken to be
 # smooth, which carries it through the nulls between rays; a weak one is taken to be steady.
@@ -45,7 +45,7 @@ def _frequency(products: Array, rate: float) -> Array:
     if not known.size:
         return np.zeros(products.size)
     choices = (np.angle(sums[known])[:, None] / (4 * np.pi) + [-0.5, 0.0, 0.5]).tolist()
-    paths = [(_TRUST_IN_MODEL * 5 * each**2, [each]) for each in choices[0]]
+    paths = [(_TRUST_AT_START * each**2, [each]) for each in choices[0]]
     for (before, now), options in zip(pairwise(known.tolist()), choices[1:], strict=True):
         extended = []
         for each in options:

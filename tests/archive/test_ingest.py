@@ -108,8 +108,8 @@ def test_a_second_file_for_the_same_place_in_a_version_is_served_and_the_first_i
 
 def test_a_file_that_the_catalogue_refuses_does_not_take_its_neighbours_with_it(archive, tmp_path):
     ingest(archive, write_profiles(tmp_path / "first", made_up_profile()))
-    release(archive, "test-1")
-    profiles = (made_up_profile(each, time=NOON + timedelta(hours=n + 1)) for n, each in enumerate("212"))
+    release(archive, "test-1", open=True)
+    profiles = (made_up_profile(time=NOON + timedelta(hours=hours), snr=500.0) for hours in (1, 0, 2))
     paths = write_profiles(tmp_path / "in", *profiles)
     summary = ingest(archive, [*paths, paths[0]])
     assert (summary.added, summary.unchanged, [each.location for each in summary.refused]) == (
@@ -118,6 +118,11 @@ def test_a_file_that_the_catalogue_refuses_does_not_take_its_neighbours_with_it(
         [str(paths[1])],
     )
     assert not archive.store.path(checksum(paths[1])).exists()
+
+
+def test_the_version_of_the_last_file_is_served(archive, tmp_path):
+    ingest(archive, write_profiles(tmp_path / "in", made_up_profile("2"), made_up_profile("1")))
+    assert [item["version"] for item in search(archive, Filters())] == ["test-1"]
 
 
 def test_a_named_version(archive, tmp_path):
