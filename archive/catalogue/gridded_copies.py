@@ -47,9 +47,7 @@ def product_copies(
     if wanted := set(names) & set(UNCERTAINTIES):
         found = binary_rows(session, _UNCERTAINTIES, [numbers])
         for index, number in enumerate(numbers):
-            for name, values in (
-                unpack_named(UNCERTAINTIES, found[number][1]).items() if number in found else ()
-            ):
-                if name in wanted:
-                    copies[name][index] = values
+            spread = unpack_named(UNCERTAINTIES, found[number][1]) if number in found else {}
+            for name in wanted & spread.keys():
+                copies[name][index] = spread[name]
     return copies, np.array([row[3:] for row in rows], dtype=float)

@@ -19,6 +19,11 @@ _SMOOTHING_SHARES = (1.0, 0.5, 0.25, 0.125, 0.0)
 _CLEAR_GAIN = 0.75
 
 
+def _measured_share(height: Array, bottom: float) -> Array:
+    """The rest comes from the fitted line."""
+    return np.clip((height - bottom) / _BLEND_DEPTH, 0, 1)
+
+
 @dataclass(frozen=True)
 class Correction:
     """How L1 minus L2 entered the result. Heights are impact heights."""
@@ -30,8 +35,7 @@ class Correction:
     degree: int
 
     def measured_share(self, height: Array) -> Array:
-        """The rest comes from the fitted line."""
-        return np.clip((height - self.bottom) / _BLEND_DEPTH, 0, 1)
+        return _measured_share(height, self.bottom)
 
 
 def _checks(height: Array, difference: Array, recipe: Recipe) -> list[Check]:
@@ -99,7 +103,7 @@ def dual_frequency(
     ]
     first, second = frequencies
     coefficient = second**2 / (first**2 - second**2)
-    smooth = line + departures * np.clip((height - bottom) / _BLEND_DEPTH, 0, 1)
+    smooth = line + departures * _measured_share(height, bottom)
     candidates = rays.l1 + (coefficient + options.kappa * smooth) * smooth
     quiet = used & (height >= 60e3) & (height <= NEEDED_TOP)
     best = _quietest(height[quiet], candidates[:, quiet], options.smoothing_choice)

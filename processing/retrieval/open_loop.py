@@ -77,4 +77,8 @@ def without_bits(phase: ExcessPhase, samples: Samples, expected: ExpectedSignal,
             np.diff(cycles[tail]), predicted, amplitude[tail], interval[between] * rate, rate, noise
         )
         connected[index[tail][1:]] = wavelength * (cycles[tail][0] + np.cumsum(steps))
+    else:
+        # A signal without bits is wrapped about the model all the same.
+        wraps = np.nan_to_num(np.rint(np.diff(cycles) - (smooth + interval * offset) / wavelength))
+        connected[index[1:]] -= wavelength * np.cumsum(wraps * (np.abs(wraps) == 1))
     return replace(phase, phase_l1=connected, open_loop_model=None)

@@ -57,6 +57,18 @@ def test_navigation_bits_leave_no_trace(number, model):
     assert error(with_bits, scene) < error(retrieve(tracked(number)[1]), scene) + 0.03
 
 
+def test_a_signal_without_bits_in_open_loop_throughout():
+    scene, phase = tracked(7)
+    model, wavelength = (
+        scene.signals[0].smooth + 0.8 * scene.time,
+        2 * np.pi * scene.signals[0].metres_per_radian,
+    )
+    wrapped = model + (phase.phase_l1 - model + wavelength / 2) % wavelength - wavelength / 2
+    profile = retrieve(replace(phase, phase_l1=wrapped, open_loop_model=model))
+    assert set(outcomes(profile.checks).values()) == {"passed"}
+    assert difference(*(levels(each, "refractivity") for each in (profile, retrieve(phase))), 0, 40e3) < 0.005
+
+
 @given(st.integers(0, 1000), st.floats(-0.33, 0.33))
 def test_bits_are_found_through_the_nulls_between_two_rays_and_past_half_the_bit_rate(seed, drift):
     random, sample = np.random.default_rng(seed), np.arange(1500)
