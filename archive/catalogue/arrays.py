@@ -1,12 +1,13 @@
-"""Long lists of ids in a query."""
+"""Long lists of ids or names in a query."""
 
 from collections.abc import Iterable
 from typing import Any
 
-from sqlalchemy import BigInteger, ColumnElement, any_, literal
+from sqlalchemy import BigInteger, ColumnElement, Text, any_, literal
 from sqlalchemy.dialects.postgresql import ARRAY
 
 
-def among(column: Any, numbers: Iterable[int]) -> ColumnElement[bool]:
+def among(column: Any, values: Iterable[int] | Iterable[str]) -> ColumnElement[bool]:
     """Like IN, but as one array: a statement can have only 65,535 parameters."""
-    return column == any_(literal(list(numbers), ARRAY(BigInteger)))
+    kind: Any = Text if isinstance(column.type, Text) else BigInteger
+    return column == any_(literal(list(values), ARRAY(kind)))

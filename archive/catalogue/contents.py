@@ -8,7 +8,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from archive.catalogue.arrays import among
-from archive.catalogue.models import Product, ProductDetails
+from archive.catalogue.models import EVENT_COLUMNS, Product, ProductDetails
 from archive.catalogue.packing import unpack_named
 from archive.errors import NotFoundError
 from archive.store import Store
@@ -19,8 +19,7 @@ from processing.structure import with_structure
 
 
 def event_of(product: Product) -> Event:
-    fields = ("mission", "receiver", "transmitter", "direction", "time", "latitude", "longitude", "simulated")
-    return Event(**{name: getattr(product, name) for name in fields})
+    return Event(**{name: getattr(product, name) for name in EVENT_COLUMNS})
 
 
 def gridded_copy(details: ProductDetails) -> dict[str, Array]:

@@ -24,6 +24,17 @@ from sqlalchemy.dialects.postgresql import ARRAY, JSONB
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column, relationship
 
 QUALITIES = ("good", "rejected", "failed")
+# The fields of an event that both an occultation and a product hold.
+EVENT_COLUMNS = (
+    "mission",
+    "receiver",
+    "transmitter",
+    "direction",
+    "time",
+    "latitude",
+    "longitude",
+    "simulated",
+)
 
 
 class Base(DeclarativeBase):

@@ -6,10 +6,11 @@ from collections.abc import Iterable, Sequence
 from datetime import timedelta
 from itertools import count
 
-from sqlalchemy import ARRAY, Text, any_, literal, select, text, update
+from sqlalchemy import select, text, update
 from sqlalchemy.orm import Session
 
-from archive.catalogue.models import Occultation, Product, Version
+from archive.catalogue.arrays import among
+from archive.catalogue.models import EVENT_COLUMNS, Occultation, Product, Version
 from processing.geodesy.sphere import distance
 from processing.records import Event
 from processing.satellites import FLEETS
@@ -28,7 +29,6 @@ _NEARBY = select(Occultation).from_statement(
         "AND time BETWEEN event.time - :span AND event.time + :span OFFSET 0) AS known"
     )
 )
-_COPIED = ("mission", "receiver", "transmitter", "direction", "time", "latitude", "longitude", "simulated")
 
 
 def lock_events(session: Session, events: Iterable[Event]) -> None:
@@ -47,9 +47,7 @@ def _is_same(known: Occultation, event: Event) -> bool:
 
 
 def _taken(session: Session, names: list[str]) -> set[str]:
-    return set(
-        session.scalars(select(Occultation.name).where(Occultation.name == any_(literal(names, ARRAY(Text)))))
-    )
+    return set(session.scalars(select(Occultation.name).where(among(Occultation.name, names))))
 
 
 def _name_all(session: Session, new: list[Occultation]) -> None:
@@ -91,7 +89,7 @@ def find_or_add(session: Session, events: Sequence[Event]) -> list[Occultation]:
                 _learn_direction(session, occultation, event.direction)
         else:
             occultation = Occultation(
-                name=event.identifier, **{name: getattr(event, name) for name in _COPIED}
+                name=event.identifier, **{name: getattr(event, name) for name in EVENT_COLUMNS}
             )
             pair.append(occultation)
             new.append(occultation)

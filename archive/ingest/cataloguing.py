@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from sqlalchemy import ARRAY, Text, any_, literal, select
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from archive.catalogue import occultations, versions
@@ -63,7 +63,7 @@ def known_files(archive: Archive, arrivals: Sequence[Arrival], version: str | No
     """The checksums of those that need not be read again."""
     with archive.transaction() as session:
         lock_for_adding(session)
-        given = File.sha256 == any_(literal([arrival.sha256 for arrival in arrivals], ARRAY(Text)))
+        given = among(File.sha256, [arrival.sha256 for arrival in arrivals])
         found = dict(session.execute(select(File.id, File.sha256).where(given, File.complete)).all())
         if found and version is not None:
             # A file without products holds reference data, which belong to no version.

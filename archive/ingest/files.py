@@ -6,10 +6,11 @@ from contextlib import closing
 from itertools import groupby
 from pathlib import Path
 
-from sqlalchemy import ARRAY, Text, any_, literal, select
+from sqlalchemy import select
 from sqlalchemy.exc import DataError
 
 from archive.catalogue import versions
+from archive.catalogue.arrays import among
 from archive.catalogue.models import File
 from archive.catalogue.references import unusable_times
 from archive.catalogue.tallies import merge_tallies
@@ -102,9 +103,7 @@ def _incomplete_fields(
     refusals = []
     with archive.snapshot() as session:
         with_fields = select(File.id, File.sha256).where(File.id.in_(select(ModelFields.file_id)))
-        for file_id, sha256 in session.execute(
-            with_fields.where(File.sha256 == any_(literal(list(seen), ARRAY(Text))))
-        ).all():
+        for file_id, sha256 in session.execute(with_fields.where(among(File.sha256, seen))).all():
             (location, outcome), (times, lacks) = seen[sha256], unusable_times(session, file_id)
             if lacks and len(lacks) < times:
                 summary.notes.append(Refusal(location, f"{len(lacks)} of its {times} times have {lacks[0]}"))

@@ -12,7 +12,7 @@ from scipy.fft import fft, fftfreq, ifft, next_fast_len
 from scipy.interpolate import CubicSpline
 
 from processing.arrays import Array
-from processing.retrieval.expected_signal import ExpectedSignal
+from processing.retrieval.expected_signal import ExpectedSignal, moist_share
 from processing.retrieval.filters import phasor, ramp, running_integral, running_mean
 from processing.retrieval.geometry import Geometry
 from processing.retrieval.wave_signal import WaveSignal
@@ -77,7 +77,7 @@ def transform(signal: WaveSignal, geometry: Geometry, expected: ExpectedSignal, 
     slope = expected.doppler_slope
     coordinate = running_integral(slope, geometry.interval)
     carrier = running_integral(slope * (expected.impact_parameter - bottom), geometry.interval) / wavelength
-    lift = _MOIST_LIFT * np.interp(signal.clock[1:], clock, slope * ramp(expected.height, 12e3, 6e3))
+    lift = _MOIST_LIFT * np.interp(signal.clock[1:], clock, slope * moist_share(expected.height))
     centre = _centre_of_band(signal, lift, 1 / geometry.interval)
 
     sampled = np.interp(signal.clock, clock, coordinate)

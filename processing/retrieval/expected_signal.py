@@ -6,7 +6,7 @@ import numpy as np
 
 from processing.arrays import Array
 from processing.retrieval.climatology import Climatology
-from processing.retrieval.filters import running_integral
+from processing.retrieval.filters import ramp, running_integral
 from processing.retrieval.geometry import Geometry
 
 _SPARSE = slice(None, None, 12)
@@ -31,6 +31,11 @@ class ExpectedSignal:
         return self.phase[before] + since * (
             doppler + (self.doppler[before + 1] - doppler) * since / (2 * interval)
         )
+
+
+def moist_share(height: Array) -> Array:
+    """How fully water vapour, which climatology lacks, moves the rays at these expected heights."""
+    return ramp(height, 12e3, 6e3)
 
 
 def expected_signal(geometry: Geometry, climatology: Climatology) -> ExpectedSignal:

@@ -8,8 +8,7 @@ from processing.arrays import Array
 from processing.geodesy.frames import SPEED_OF_LIGHT
 from processing.records import ExcessPhase
 from processing.retrieval import navigation_bits, phase_repair
-from processing.retrieval.expected_signal import ExpectedSignal
-from processing.retrieval.filters import ramp
+from processing.retrieval.expected_signal import ExpectedSignal, moist_share
 from processing.retrieval.samples import Samples
 from processing.retrieval.signal_strength import last_heard
 
@@ -71,7 +70,7 @@ def without_bits(phase: ExcessPhase, samples: Samples, expected: ExpectedSignal,
         if known.size:
             offset = np.interp(np.arange(offset.size), known, offset[known])
         else:
-            offset = _MOIST_DOPPLER * ramp(np.interp(clock[1:], expected.clock, expected.height), 12e3, 6e3)
+            offset = _MOIST_DOPPLER * moist_share(np.interp(clock[1:], expected.clock, expected.height))
         predicted = (smooth + interval * offset)[between] / wavelength
         steps = navigation_bits.steps_without_bits(
             np.diff(cycles[tail]), predicted, amplitude[tail], interval[between] * rate, rate, noise

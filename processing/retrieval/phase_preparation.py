@@ -121,7 +121,8 @@ def clean_phase(
     kept = np.flatnonzero(_tracked(phase, samples, height, recipe) & (height > lowest))
     _require_samples(kept.size, checks)
     index, clock, height = samples.index[kept], samples.clock[kept], height[kept]
-    residual = _first_frequency(phase, index, clock) - expected.phase_at(clock)
+    usual = expected.phase_at(clock)
+    residual = _first_frequency(phase, index, clock) - usual
 
     kept = np.flatnonzero(~phase_repair.in_burst(clock, residual, wavelength, height >= floor))
     _require_samples(kept.size, checks)
@@ -140,7 +141,7 @@ def clean_phase(
     span = np.arange(jump.start, jump.stop)
     _require_samples(span.size, checks)
 
-    l1 = (first.phase + expected.phase_at(clock))[span]
+    l1 = (first.phase + usual[kept])[span]
     tracked, difference, repairs = _second_frequency(
         phase, index[span], clock[span], l1, height[span], recipe.phase
     )

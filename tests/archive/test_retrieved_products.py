@@ -24,8 +24,7 @@ from processing.quantities import QUANTITIES, STRUCTURE_HEIGHTS
 from processing.retrieval import load_recipe, retrieve
 from processing.retrieval.recipe import Recipe
 from processing.subset import Subset
-
-INPUTS = Filters(kind=None, quality="any")
+from tests.support.versions import INPUTS
 
 
 def made(archive, request):
