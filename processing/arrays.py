@@ -1,5 +1,6 @@
 """Small array helpers shared by readers and the retrieval."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,20 @@ def median(values: Array) -> float:
 def dot(first: Array, second: Array) -> Array:
     """Of vectors in space, along the last axis."""
     return (first * second) @ np.ones(3)
+
+
+def length(vectors: Array) -> Array:
+    return np.sqrt(dot(vectors, vectors))
+
+
+def unit(vectors: Array) -> Array:
+    return vectors / length(vectors)[..., None]
+
+
+def stretches(breaks: Array) -> list[slice]:
+    """The runs of samples between breaks; `breaks` has one flag for each step from a sample to the next."""
+    edges = [0, *(np.flatnonzero(breaks) + 1).tolist(), breaks.size + 1]
+    return [slice(*ends) for ends in pairwise(edges)]
 
 
 def wrap_longitude(longitude: Any) -> Any:

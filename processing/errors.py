@@ -15,3 +15,7 @@ class RetrievalError(OccultaError):
 
 class UsageError(OccultaError):
     """A filter, option or recipe is wrong."""
+
+
+class CoverageError(RetrievalError):
+    """An orbit, clock or station lacks a satellite or a time that is needed."""

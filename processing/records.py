@@ -15,6 +15,7 @@ ProfileKind = Literal["profile", "moist-profile", "electron-density"]
 # What a file of ours may call a mission or receiver, and a centre or release. They end up in file names.
 SATELLITE_NAME = "[A-Za-z0-9]{1,32}"
 ORIGIN_NAME = "[A-Za-z0-9][A-Za-z0-9._-]{0,63}"
+SIMULATED_COMMENT = "Simulated; not a measurement."
 # The endings of quantities that say where a level is, and measure nothing.
 POSITIONS = ("latitude", "longitude", "azimuth")
 
@@ -102,6 +103,42 @@ class ExcessPhase:
 
 
 @dataclass(frozen=True)
+class Link:
+    """One satellite's phase and code in metres, and SNR, each of shape (2, samples). NaN is missing."""
+
+    satellite: str
+    time: Array
+    frequencies: tuple[float, float]
+    phase: Array
+    code: Array
+    snr: Array
+    # The receiver's L1 phase model where tracking is open loop, NaN elsewhere.
+    model: Array | None = None
+
+
+@dataclass(frozen=True)
+class RawPhase:
+    """Carrier phase as the receiver measured it. Each link's `time` is its clock's seconds after `epoch`."""
+
+    event: Event
+    origin: Origin
+    epoch: float
+    occulting: Link
+    reference: Link | None = None
+    # A second record of the occulting signal, from a receiver that tracks it both ways at once.
+    open_loop: Link | None = None
+    # The receiver's name in SP3 files, and its clock minus GPS time at the first sample (s).
+    orbit_name: str | None = None
+    clock_offset: float | None = None
+    # Ahead, right and up from the centre of mass.
+    occulting_antenna: tuple[float, ...] | None = None
+    reference_antenna: tuple[float, ...] | None = None
+    snr: float | None = None
+    checks: tuple[Check, ...] = ()
+    kind: Literal["raw-phase"] = "raw-phase"
+
+
+@dataclass(frozen=True)
 class Profile:
     """Quantities by altitude above the geoid and by impact parameter; see `processing.quantities`."""
 
@@ -139,4 +176,4 @@ class Profile:
         return None
 
 
-Record = ExcessPhase | Profile
+Record = RawPhase | ExcessPhase | Profile

@@ -52,6 +52,8 @@ _BY_WMO = {number: Receiver(mission, name) for mission, name, number, _ in _KNOW
 _FLEET_CODES = {r"S\d{3}": "spire", r"GN\d\d": "planetiq", r"GO?\d\d": "geoopt"}
 # One WMO identifier stands for every satellite of these fleets.
 _WMO_FLEETS = {265: "geoopt", 266: "geoopt", 267: "planetiq", 268: "planetiq", 269: "spire"}
+# The names that SP3 files give to receivers.
+ORBIT_NAMES = {"champ": "L06", "gracea": "L09", "graceb": "L10", "sentinel6a": "L40"}
 FLEETS = frozenset(_WMO_FLEETS.values())
 
 
@@ -62,6 +64,8 @@ def receiver_from_code(code: str) -> Receiver:
         raise InputError(f"the receiver code {code[:40]!r} is not 1 to 16 letters and digits")
     if code in _BY_CODE:
         return _BY_CODE[code]
+    if re.fullmatch(r"FY3[A-Z]", code):
+        return Receiver("fengyun3", code.lower())
     for pattern, mission in _FLEET_CODES.items():
         if re.fullmatch(pattern, code):
             return Receiver(mission, mission + code.replace("GO", "G"))

@@ -21,7 +21,8 @@ def page() -> str:
         lines += ["", f"## [{table}]", "", "| Key | Value | Allowed | Meaning |", "|---|---|---|---|"]
         for key, schema in options.model_json_schema()["properties"].items():
             choices = schema.get("enum") or ([schema["const"]] if "const" in schema else [])
-            allowed = ", ".join(choices) or f"{schema['minimum']:g} to {schema['maximum']:g}"
+            ends = [f"{schema[end]:g}" for end in ("minimum", "maximum") if end in schema]
+            allowed = ", ".join(choices) or " to ".join(ends) or "a name"
             value, plain = json.dumps(getattr(options, key)), json.dumps(schema["default"])
             shown = f"`{value}`" + (f" (`{plain}`)" if plain != value else "")
             lines.append(f"| `{key}` | {shown} | {allowed} | {schema['description']} |")

@@ -8,11 +8,10 @@ import numpy as np
 
 from processing.arrays import Array, wrap_longitude
 from processing.formats.netcdf import new_netcdf, scratch_path
-from processing.formats.profile_file import SIMULATED_COMMENT
 from processing.geodesy.time_scales import GPS_EPOCH, gps_from_utc
 from processing.gridding import regrid
 from processing.quality.checks import failed_names
-from processing.records import Column, Event, Profile
+from processing.records import SIMULATED_COMMENT, Column, Event, Profile
 from processing.satellites import receiver_code
 from processing.subset import WHOLE, Subset
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple, cast
 
 from processing.formats.netcdf import NetcdfFile, is_netcdf
+from processing.gnss_products import GnssProduct
 from processing.records import Record
 from processing.references import Reference
 
@@ -65,3 +66,12 @@ class Format:
     split: Callable[[bytes], Iterable[tuple[int, int]]] = _whole
     # Where one version has the same profile in two formats, the higher rank holds more and is served.
     rank: int = 1
+
+
+@dataclass(frozen=True)
+class GnssFormat:
+    """A format whose file is one orbit, clock, observation or antenna product."""
+
+    name: str
+    recognises: Callable[[Source], bool]
+    read: Callable[[Source], GnssProduct]

@@ -91,6 +91,13 @@ class NetcdfFile:
             number = _as_number(self.values(*names))
         return None if number in _MISSING_CODES else number
 
+    def numbers(self, name: str) -> tuple[float, ...] | None:
+        """A global attribute of several numbers."""
+        value = self._attribute(name)
+        if isinstance(value, str):
+            value = value.replace(",", " ").split()
+        return None if value is None else tuple(np.ravel(value).astype(float).tolist())
+
     def variable_text(self, name: str, attribute: str) -> str:
         return printable(str(getattr(self.variable(name), attribute, "")).strip())
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from processing.arrays import Array
 from processing.errors import InputError
 from processing.geodesy.ellipsoid import geodetic
 from processing.geodesy.frames import earth_fixed_from_working
@@ -63,3 +64,9 @@ def summarised(phase: ExcessPhase) -> ExcessPhase:
         aloft = phase.snr_l1[height > 40e3]
     snr = float(np.nanmean(aloft)) if np.isfinite(aloft).any() else None
     return replace(phase, event=event, snr=snr)
+
+
+def strength(snr: Array) -> float | None:
+    """Of a record without orbits. About a quarter of an occultation's samples are above the atmosphere."""
+    known = snr[np.isfinite(snr)]
+    return float(np.percentile(known, 85)) if known.size else None

@@ -1,31 +1,27 @@
 """Occulta's own profile file: CF netCDF-4, ascending, without groups. docs/files.md describes it."""
 
-import json
-import re
 from collections.abc import Iterator, Mapping
-from datetime import UTC, datetime
-from functools import cache
 from typing import Any
 
 import numpy as np
 
-from processing.errors import InputError
 from processing.formats.interface import Format, Source
 from processing.formats.netcdf import NetcdfFile, is_netcdf, new_netcdf, scratch_path
-from processing.geodesy.time_scales import iso_time
-from processing.quality.checks import Check, failed_names, verdict
+from processing.formats.own_attributes import (
+    global_attributes,
+    matching,
+    read_checks,
+    read_event,
+    read_origin,
+    require_layout,
+)
 from processing.quantities import ALTITUDE_ATTRIBUTES, QUANTITIES, STRUCTURE_HEIGHTS, Axis
 from processing.records import (
-    ORIGIN_NAME,
-    SATELLITE_NAME,
     Column,
-    Event,
-    Origin,
     Profile,
     Record,
     ascending_column,
 )
-from processing.software import VERSION
 
 LAYOUT = 1
 TIME_ATTRIBUTES = {
@@ -34,7 +30,6 @@ TIME_ATTRIBUTES = {
     "units": "milliseconds since 1970-01-01 00:00:00",
     "calendar": "standard",
 }
-SIMULATED_COMMENT = "Simulated; not a measurement."
 
 _SCALARS = {
     "radius_of_curvature": ("radius of curvature of the ellipsoid along the ray", "m"),
@@ -98,34 +93,11 @@ def _define_variables(dataset: Any, profile: Profile) -> Iterator[tuple[Any, Any
             yield _define(dataset, name, datatype, described), value
 
 
-def _global_attributes(profile: Profile) -> dict[str, Any]:
-    event = profile.event
-    return {
-        "Conventions": "CF-1.10",
-        "title": f"{'Simulated ' if event.simulated else ''}GNSS radio occultation {profile.kind}",
-        **({"comment": SIMULATED_COMMENT} if event.simulated else {}),
-        "occulta_profile_layout": np.int32(LAYOUT),
-        "history": f"Written by Occulta {VERSION}",
-        "occultation_id": event.identifier,
-        "kind": profile.kind,
-        "mission": event.mission,
-        "receiver": event.receiver,
-        "transmitter": event.transmitter,
-        "direction": event.direction or "unknown",
-        "time_coverage_start": iso_time(event.time),
-        "institution": profile.origin.centre,
-        "release": profile.origin.release,
-        "quality": verdict(profile.checks),
-        "failed_checks": " ".join(failed_names(profile.checks)),
-        "quality_checks": json.dumps([vars(check) for check in profile.checks]),
-    }
-
-
 def profile_bytes(profile: Profile, provenance: Mapping[str, str]) -> bytes:
     """The file's content. It holds no clock time, so the same profile gives the same bytes."""
     with scratch_path() as path:
         with new_netcdf(path) as dataset:
-            dataset.setncatts({**_global_attributes(profile), **provenance})
+            dataset.setncatts({**global_attributes(profile, "occulta_profile_layout", LAYOUT), **provenance})
             # All are defined first, since the library writes its header anew after each definition.
             for variable, values in list(_define_variables(dataset, profile)):
                 variable[...] = values
@@ -137,48 +109,16 @@ def _read_column(file: NetcdfFile, dimension: str, axis: Axis) -> Column | None:
     return ascending_column(file.optional(dimension), **values)
 
 
-def _matching(file: NetcdfFile, attribute: str, pattern: str = ORIGIN_NAME) -> Any:
-    value = file.text(attribute)
-    if not re.fullmatch(pattern, value):
-        raise InputError(f"the attribute {attribute} is missing or wrong: {value[:40]!r}")
-    return value
-
-
-@cache
-def _checks_adapter() -> Any:
-    from pydantic import TypeAdapter
-
-    return TypeAdapter(tuple[Check, ...])
-
-
-def _read_checks(file: NetcdfFile) -> tuple[Check, ...]:
-    return _checks_adapter().validate_json(file.text("quality_checks", longest=100_000))
-
-
 def _read(source: Source) -> list[Record]:
     file = source.netcdf
-    if (file.number("occulta_profile_layout") or 0) > LAYOUT:
-        raise InputError("it was written by a newer Occulta; upgrade to read it")
-    direction = _matching(file, "direction", "setting|rising|unknown")
-    minute = _matching(file, "occultation_id", r".*-\d{12}(-\d+)?").split("-")[2]
-    event = Event(
-        mission=_matching(file, "mission", SATELLITE_NAME),
-        receiver=_matching(file, "receiver", SATELLITE_NAME),
-        transmitter=_matching(file, "transmitter", r"[GRECJ]\d{2,3}"),
-        direction=None if direction == "unknown" else direction,
-        time=datetime.fromisoformat(_matching(file, "time_coverage_start", r".*Z")),
-        latitude=file.number("reference_latitude"),
-        longitude=file.number("reference_longitude"),
-        simulated=file.text("comment") == SIMULATED_COMMENT,
-        named_time=datetime.strptime(minute, "%Y%m%d%H%M").replace(tzinfo=UTC),
-    )
+    require_layout(file, "occulta_profile_layout", LAYOUT)
     profile = Profile(
-        event=event,
-        origin=Origin(_matching(file, "institution"), _matching(file, "release")),
-        kind=_matching(file, "kind", "profile|moist-profile|electron-density"),
+        event=read_event(file),
+        origin=read_origin(file),
+        kind=matching(file, "kind", "profile|moist-profile|electron-density"),
         by_altitude=_read_column(file, "altitude", "altitude"),
         by_impact=_read_column(file, "impact_parameter", "impact"),
-        checks=_read_checks(file),
+        checks=read_checks(file),
         super_refraction=None if (flag := file.number("super_refraction")) is None else bool(flag),
         **{name: file.number(name) for name in _SCALARS},
     )

@@ -8,29 +8,42 @@ from pathlib import Path
 
 from processing.errors import InputError
 from processing.formats import (
+    antex,
     bufr,
     cdaac_columns,
     cdaac_phase,
     cdaac_profiles,
     cds_netcdf,
+    excess_phase_file,
     fsl,
     grib,
     gruan,
     igra,
     profile_file,
+    raw_phase_file,
+    rinex_clock,
+    rinex_observations,
+    roex,
     ropp,
+    sp3,
     wyoming,
 )
-from processing.formats.containers import Refusal, members
-from processing.formats.interface import Damage, Format, Found, Skipped, Source
+from processing.formats.containers import Member, Refusal, members
+from processing.formats.interface import Damage, Format, Found, GnssFormat, Skipped, Source
 from processing.formats.netcdf import LIBRARY_LOCK, is_netcdf
 from processing.formats.plausibility import ensure_plausible
+from processing.gnss_products import GnssProduct
+from processing.gnss_summary import Summary, summary_of
 from processing.records import Record
 from processing.references import Reference
 from processing.text import printable
 
 FORMATS = (
+    roex.ATMOSPHERE,
+    roex.IONOSPHERE,
     profile_file.FORMAT,
+    excess_phase_file.FORMAT,
+    raw_phase_file.FORMAT,
     ropp.FORMAT,
     cdaac_phase.FORMAT,
     cdaac_profiles.ATMOSPHERE,
@@ -45,6 +58,7 @@ FORMATS = (
     fsl.FORMAT,
     wyoming.FORMAT,
 )
+GNSS_FORMATS = (sp3.FORMAT, rinex_clock.FORMAT, rinex_observations.FORMAT, antex.FORMAT)
 
 
 @dataclass(frozen=True)
@@ -59,6 +73,7 @@ class Piece:
     references: tuple[Reference, ...] = ()
     skipped: tuple[Skipped, ...] = ()
     refusal: str | None = None
+    gnss: Summary | None = None
 
 
 def skipped_soundings(pieces: Sequence[Piece]) -> str:
@@ -69,14 +84,16 @@ def skipped_soundings(pieces: Sequence[Piece]) -> str:
     return ", ".join(f"{n:,} sounding{'s' * (n != 1)} with {lack}" for lack, n in counts.most_common())
 
 
-def _recognise(source: Source) -> Format:
-    for candidate in FORMATS:
+def _recognise(source: Source) -> Format | GnssFormat:
+    # Text formats with a fixed first line go first: a comment of theirs could look like BUFR or GRIB.
+    candidates: tuple[Format | GnssFormat, ...] = (*GNSS_FORMATS, *FORMATS)
+    for candidate in candidates:
         if candidate.recognises(source):
             return candidate
     if isinstance(source.content, bytes) and not source.content.strip(b"\0"):
         raise InputError("the file is empty" + (", or an archive of no files" if source.content else ""))
     what = "a netCDF file, but not of" if is_netcdf(source.content) else "not in"
-    raise InputError(f"{what} a known format of occultations, soundings or ECMWF fields")
+    raise InputError(f"{what} a known format of occultations, soundings, ECMWF fields, orbits or clocks")
 
 
 def _cause(error: Exception) -> str:
@@ -87,6 +104,17 @@ def _cause(error: Exception) -> str:
 
 def _pieces(source: Source) -> Iterator[Piece]:
     found = _recognise(source)
+    if isinstance(found, GnssFormat):
+        summary = summary_of(found.read(source))
+        yield Piece(
+            found.name,
+            1,
+            0,
+            len(source.content),
+            refusal="; ".join(summary.label.damage) or None,
+            gnss=summary,
+        )
+        return
     for offset, length in found.split(source.content):
         whole = length == len(source.content)
         part = source if whole else Source(source.content[offset : offset + length], source.name)
@@ -121,7 +149,7 @@ def read_pieces(content: bytes | Path, name: str) -> list[Piece]:
             raise InputError(_cause(error)) from error
         finally:
             source.close()
-    if not any(piece.records or piece.references or piece.refusal for piece in pieces):
+    if not any(piece.records or piece.references or piece.gnss or piece.refusal for piece in pieces):
         raise InputError(
             f"it holds only {skipped_soundings(pieces)}" if pieces else "it holds no occultation or sounding"
         )
@@ -133,7 +161,8 @@ def occultations_in(pieces: Sequence[Piece]) -> list[Record]:
     if refusals := [piece.refusal for piece in pieces if piece.refusal]:
         raise InputError(refusals[0])
     if not any(piece.records for piece in pieces):
-        raise InputError(f"it holds reference data ({pieces[0].format}), and no occultation")
+        what = pieces[0].gnss.kind if pieces[0].gnss else "reference data"
+        raise InputError(f"it holds {what} ({pieces[0].format}), and no occultation")
     return [record for piece in pieces for record in piece.records]
 
 
@@ -151,3 +180,24 @@ def read_path(path: str | os.PathLike[str]) -> list[Record]:
         except InputError as error:
             raise InputError(f"{member.location}: {error}") from error
     return records
+
+
+def read_gnss(content: bytes | Path, name: str) -> GnssProduct:
+    source = Source(content, name)
+    found = next((each for each in GNSS_FORMATS if each.recognises(source)), None)
+    if found is None:
+        raise InputError(f"it is not one of {', '.join(each.name for each in GNSS_FORMATS)}")
+    try:
+        return found.read(source)
+    except Exception as error:
+        raise InputError(_cause(error)) from error
+
+
+def read_gnss_members(path: str | os.PathLike[str]) -> Iterator[tuple[Member, GnssProduct]]:
+    for member in members(Path(path)):
+        try:
+            if isinstance(member, Refusal):
+                raise InputError(member.cause)
+            yield member, read_gnss(member.content, member.name)
+        except InputError as error:
+            raise InputError(f"{member.location}: {error}") from error

@@ -40,3 +40,12 @@ def working_from_earth_fixed(positions: Array, seconds_after_epoch: Array) -> Ar
 
 def earth_fixed_from_working(positions: Array, seconds_after_epoch: Array | float) -> Array:
     return rotate_about_axis(positions, -EARTH_ROTATION * seconds_after_epoch)
+
+
+def sun_position(gps_seconds: float) -> Array:
+    """In the Earth-fixed frame at that time."""
+    universal = (utc_from_gps(gps_seconds) - GPS_EPOCH).total_seconds() / 86400
+    terrestrial = (gps_seconds + _TERRESTRIAL_MINUS_GPS) / 86400
+    earth = erfa.epv00(_GPS_EPOCH_JULIAN_DATE, terrestrial)[0]["p"] * erfa.DAU
+    to_earth = erfa.c2t00b(_GPS_EPOCH_JULIAN_DATE, terrestrial, _GPS_EPOCH_JULIAN_DATE, universal, 0.0, 0.0)
+    return -to_earth @ earth

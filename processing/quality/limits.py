@@ -4,6 +4,16 @@ from processing.options import Options, number
 
 
 class Limits(Options):
+    clock_jump: float = number(
+        0.05,
+        0,
+        1e9,
+        "Largest jump of a satellite's or, in a zero difference, the receiver's clock product (m).",
+    )
+    raw_cycle_slips: int = number(20, 0, 10**7, "Most cycle slips that are repaired in making excess phase.")
+    residual_doppler: float = number(
+        0.05, 0, 1e5, "Largest ionosphere-free excess Doppler above 60 km, in excess phase made here (m/s)."
+    )
     frozen_orbit: float = number(0.1, 0, 1e4, "Longest time that a satellite may stand still (s).")
     orbit_smoothness: float = number(1.0, 0, 1e9, "Largest RMS of positions about a smooth arc (m).")
     receiver_speed: float = number(

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from processing.errors import RetrievalError
 from processing.quality.checks import RejectedError, failed_names
-from processing.records import ExcessPhase, Origin, Profile, Record
+from processing.records import ExcessPhase, Origin, Profile, RawPhase, Record
 from processing.retrieval import bending_stage
 from processing.retrieval.ducts import may_be_ducted
 from processing.retrieval.inversion_stage import invert
@@ -13,6 +13,8 @@ from processing.retrieval.recipe import Recipe
 from processing.retrieval.recipe_files import load_recipe
 from processing.software import VERSION
 from processing.structure import with_structure
+
+_INHERITED = ("centre_flag", "clock_jump", "raw_cycle_slips", "residual_doppler")
 
 
 def retrieve(record: Record, recipe: Recipe | None = None) -> Profile:
@@ -22,7 +24,9 @@ def retrieve(record: Record, recipe: Recipe | None = None) -> Profile:
     `RetrievalError` if none can be made, and its subclass `RejectedError` if a failed check is why.
     """
     recipe = recipe or load_recipe()
-    checks = [check for check in record.checks if check.name == "centre_flag"]
+    if isinstance(record, RawPhase):
+        raise RetrievalError("raw phase must first be made into excess phase, with orbits and clocks")
+    checks = [check for check in record.checks if check.name in _INHERITED]
     inherited = len(checks)
     try:
         if isinstance(record, ExcessPhase):

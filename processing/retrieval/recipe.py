@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from processing.options import Options, number
+from processing.phase.options import ExcessPhaseOptions
 from processing.quality.limits import Limits
 
 
@@ -96,6 +97,7 @@ class OutputOptions(Options):
 
 
 class Recipe(Options):
+    excess_phase: ExcessPhaseOptions = ExcessPhaseOptions()
     phase: PhaseOptions = PhaseOptions()
     bending: BendingOptions = BendingOptions()
     wave_optics: WaveOpticsOptions = WaveOpticsOptions()

@@ -60,7 +60,12 @@ def _turned(positions: Array, angle: float) -> Array:
 
 
 def make_scene(
-    passage: Passage, day: datetime, random: np.random.Generator, rate: float = 50.0, mode: Mode = "ray"
+    passage: Passage,
+    day: datetime,
+    random: np.random.Generator,
+    rate: float = 50.0,
+    mode: Mode = "ray",
+    frequencies: tuple[float, float] | None = None,
 ) -> Scene:
     """`day` is the moment, in GPS time, at which the orbits' frame coincides with the Earth's."""
     around = np.floor(passage.seconds) + np.arange(-160.0, 160.0)
@@ -79,7 +84,7 @@ def make_scene(
         atmosphere = with_layers(atmosphere, latitude, random, duct=mode == "duct")
     make, propagate = (make_medium, received) if mode == "ray" else (layered_medium, received_field)
     medium, signals = make(atmosphere, sphere.radius), []
-    for frequency in DEFAULT_FREQUENCIES[passage.transmitter.name[0]]:
+    for frequency in frequencies or DEFAULT_FREQUENCIES[passage.transmitter.name[0]]:
         phase, field, impact = propagate(medium, frequency, near - sphere.centre, far - sphere.centre)
         signals.append(receiver.Signal(frequency, phase - phase[0], field, impact - sphere.radius))
     mission, name = receiver_from_code(passage.receiver.name)

@@ -1,0 +1,1 @@
+"""Orbits, clocks and the observation model."""

@@ -1,0 +1,99 @@
+"""A clock between its epochs, never across a gap or a jump. Clocks are in metres here."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d, median_filter
+
+from processing.arrays import Array, robust_spread, stretches
+from processing.errors import CoverageError
+from processing.geodesy.time_scales import iso_second, utc_from_gps
+from processing.gnss_products import GAP, usual_interval
+
+# A jump is a step of more than this many standard deviations of the clock's own steps, and this size (m).
+JUMP_DEVIATIONS, SMALLEST_JUMP = 10.0, 0.05
+_NEIGHBOURS = 21
+_FEWEST_STEPS = 3
+
+
+@dataclass(frozen=True)
+class ClockCurve:
+    """`gaps` and `jumps` have an entry for each step; a jump's is its size, and otherwise 0."""
+
+    name: str
+    epoch: float
+    time: Array
+    metres: Array
+    interval: float
+    gaps: Array
+    jumps: Array
+
+    @property
+    def stretches(self) -> list[slice]:
+        return stretches(self.gaps | (self.jumps != 0))
+
+    def from_epoch(self, epoch: float) -> "ClockCurve":
+        return replace(self, epoch=epoch, time=self.time + (self.epoch - epoch))
+
+    def at(self, time: Array, largest_jump: float = 0.0) -> Array:
+        """Linear. NaN outside the epochs, and inside a step that has a gap or a larger jump."""
+        values = np.interp(time, self.time, self.metres, left=np.nan, right=np.nan)
+        broken = np.append(self.gaps | (np.abs(self.jumps) > largest_jump), False)
+        step = np.searchsorted(self.time, time, side="right") - 1
+        values[broken[step] & (time != self.time[step])] = np.nan
+        return values
+
+    def largest_jump(self, start: float, end: float) -> float:
+        """Within a span, which must be free of gaps."""
+        first, last = np.searchsorted(self.time, start, side="right") - 1, np.searchsorted(self.time, end)
+        if first < 0 or last == self.time.size or self.gaps[first:last].any():
+            cause = "does not reach" if first < 0 or last == self.time.size else "has a gap at"
+            raise CoverageError(
+                f"the clock of {self.name} {cause} {iso_second(utc_from_gps(self.epoch + start))}"
+            )
+        return float(np.abs(self.jumps[first:last]).max(initial=0.0))
+
+    def can_thin_to(self, interval: float) -> bool:
+        return (
+            self.interval > 0
+            and abs(interval / self.interval - max(round(interval / self.interval), 1)) < 1e-6
+        )
+
+    def thinned(self, interval: float) -> "ClockCurve":
+        """The epochs at whole multiples of the interval. It still knows the gaps and jumps between them."""
+        # A file in UTC has its epochs some seconds off those of GPS time.
+        time = self.time + self.epoch % 86400
+        phase = (time - np.round(time[0] % self.interval, 3) % self.interval + 5e-4) % interval
+        kept = np.flatnonzero(phase < 1e-3)
+        if kept.size < 2:
+            raise CoverageError(f"the clock of {self.name} has fewer than two epochs {interval:g} s apart")
+        gaps, jumps = (
+            np.maximum.reduceat(np.abs(each[: kept[-1]]), kept[:-1]) for each in (self.gaps, self.jumps)
+        )
+        return ClockCurve(self.name, self.epoch, self.time[kept], self.metres[kept], interval, gaps, jumps)
+
+
+def clock_curve(
+    name: str,
+    epoch: float,
+    time: Array,
+    metres: Array,
+    events: Array | None = None,
+    always_jump: float = np.inf,
+) -> ClockCurve:
+    """A step beyond `always_jump` (m) is a jump however noisy the clock is."""
+    interval, spacing = usual_interval(time), np.diff(time)
+    gaps, jumps = spacing > GAP * interval, np.zeros(spacing.size)
+    steps = np.flatnonzero(~gaps)
+    if steps.size >= _FEWEST_STEPS:
+        rate, size = np.diff(metres)[steps] / spacing[steps], min(_NEIGHBOURS, steps.size)
+        surplus = (rate - median_filter(rate, size, mode="mirror")) * spacing[steps]
+        # Noise may change within a file, as where an ultra-rapid product passes into prediction.
+        nearby = maximum_filter1d(median_filter(np.abs(surplus), size, mode="mirror"), size)
+        limit = np.clip(
+            JUMP_DEVIATIONS * np.maximum(robust_spread(surplus), nearby), SMALLEST_JUMP, always_jump
+        )
+        jumps[steps] = np.where(np.abs(surplus) > limit, surplus, 0.0)
+    if events is not None:
+        gaps = gaps | (events[1:] & (jumps == 0))
+    return ClockCurve(name, epoch, time, metres, interval, gaps, jumps)

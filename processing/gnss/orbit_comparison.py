@@ -1,0 +1,99 @@
+"""Two orbits' differences in the radial, along-track and cross-track directions."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from processing.arrays import Array, dot, length, unit
+from processing.errors import InputError
+from processing.geodesy.frames import EARTH_ROTATION, working_from_earth_fixed
+from processing.geodesy.time_scales import iso_second, utc_from_gps
+from processing.gnss.clock_statistics import by_constellation
+from processing.gnss.orbit_interpolation import DEGREE, OrbitCurve
+from processing.gnss_products import Orbits, Track, usual_interval
+
+DIRECTIONS = ("radial", "along", "cross")
+_SPIN = np.array([0.0, 0.0, EARTH_ROTATION])
+_SAME_SATELLITE = 1e3
+
+
+def orbit_axes(position: Array, velocity: Array) -> Array:
+    """Radial, along-track and cross-track unit vectors, of shape (3, samples, 3)."""
+    radial, cross = unit(position), unit(np.cross(position, velocity))
+    return np.stack((radial, np.cross(cross, radial), cross))
+
+
+def _given(track: Track, time: Array, values: Array | None) -> Array:
+    """The file's own Earth-fixed values at these times; NaN at any other."""
+    index = np.minimum(np.searchsorted(track.time, time - 1e-7), track.time.size - 1)
+    own = np.abs(track.time[index] - time) < 1e-7
+    return np.where(own[:, None], np.nan if values is None else values[index], np.full(3, np.nan))
+
+
+def _differences(first: Track, second: Track) -> Array:
+    """First minus second in position and in velocity, of shape (6, epochs), at the coarser one's epochs."""
+    tracks = first, second
+    coarse, fine = sorted(tracks, key=lambda track: -usual_interval(track.time))
+    time = coarse.time[(coarse.time >= fine.time[0]) & (coarse.time <= fine.time[-1])]
+    positions, velocities = [], []
+    for track in tracks:
+        given = working_from_earth_fixed(_given(track, time, track.position), time)
+        positions.append(np.where(np.isnan(given), OrbitCurve("", track, 0, 0).position(time), given))
+        fixed = working_from_earth_fixed(_given(track, time, track.velocity), time)
+        velocities.append(fixed + np.cross(_SPIN, given))
+    apart, speed = positions[0] - positions[1], velocities[0] - velocities[1]
+    known = np.isfinite(apart[:, 0])
+    if known.sum() > DEGREE:
+        # The slope of the difference leaves out each orbit's own error of interpolation.
+        flags = None if coarse.manoeuvre is None else coarse.manoeuvre[np.isin(coarse.time, time[known])]
+        fixed_apart = working_from_earth_fixed(apart[known], -time[known])
+        slope = OrbitCurve("", Track(time[known], fixed_apart, manoeuvre=flags), 0, 0, fewest=DEGREE + 1)
+        speed = np.where(np.isnan(speed), slope.velocity(time), speed)
+    heading = np.where(
+        np.isnan(velocities[0]), OrbitCurve("", fine, 0, 0, fewest=2).velocity(time), velocities[0]
+    )
+    axes = orbit_axes(positions[0], heading)
+    table = np.concatenate((dot(axes, apart), dot(axes, speed)))
+    return table[:, np.isfinite(table[:3]).all(axis=0)]
+
+
+def _figures(tables: list[Array]) -> dict[str, Any]:
+    table, figures = np.concatenate(tables, axis=1), dict[str, Any]()
+    for unit_name, part in (("m", table[:3]), ("m_s", table[3:, np.isfinite(table[3])])):
+        squares = np.mean(part**2, axis=1) if part.size else None
+        for index, name in enumerate((*DIRECTIONS, "total")):
+            figures[f"{name}_{unit_name}"] = (
+                None if squares is None else float(np.sqrt([*squares, squares.sum()][index]))
+            )
+    return figures | {"largest_m": float(length(table[:3].T).max()), "epochs": table.shape[1]}
+
+
+def _pairs(first: Orbits, second: Orbits) -> dict[str, str]:
+    """Centres number low satellites as they like, so two files of one each are taken to mean the same."""
+    names = [*first.tracks, *second.tracks]
+    if len(names) == 2 and all(name[0] == "L" for name in names):
+        return {names[0]: names[1]}
+    return {name: name for name in first.tracks if name in second.tracks}
+
+
+def compare_orbits(first: Orbits, second: Orbits) -> dict[str, Any]:
+    pairs, tables, spans = _pairs(first, second), {}, []
+    if not pairs:
+        raise InputError("they have no satellite in common")
+    for name, other in pairs.items():
+        ours, theirs = first.tracks[name], second.tracks[other]
+        theirs = replace(theirs, time=theirs.time + (second.epoch - first.epoch))
+        if (table := _differences(ours, theirs)).size:
+            if name != other and np.median(length(table[:3].T)) > _SAME_SATELLITE:
+                raise InputError(f"they have no satellite in common: {name} and {other} are far apart")
+            tables[name] = table
+            spans.append((max(ours.time[0], theirs.time[0]), min(ours.time[-1], theirs.time[-1])))
+    if not tables:
+        raise InputError("they do not overlap in time")
+    return {
+        "start": iso_second(utc_from_gps(first.epoch + min(span[0] for span in spans))),
+        "end": iso_second(utc_from_gps(first.epoch + max(span[1] for span in spans))),
+        **by_constellation(tables, _figures),
+        "left_out": sorted({*first.tracks, *second.tracks} - {*tables, *(pairs[name] for name in tables)}),
+    }

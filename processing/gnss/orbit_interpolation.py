@@ -1,0 +1,66 @@
+"""Positions and velocities between an orbit's epochs, never across a gap or a manoeuvre."""
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+from processing.arrays import Array, stretches
+from processing.errors import CoverageError
+from processing.geodesy.frames import working_from_earth_fixed
+from processing.geodesy.time_scales import iso_second, utc_from_gps
+from processing.gnss_products import GAP, Track, usual_interval
+
+DEGREE = 9
+# Epochs farther than this from a span change the spline there by nothing that SP3 can express.
+_REACH = 16
+
+
+def breaks_of(track: Track) -> Array:
+    gaps = np.diff(track.time) > GAP * usual_interval(track.time)
+    return gaps if track.manoeuvre is None else gaps | track.manoeuvre[1:]
+
+
+class OrbitCurve:
+    """In the inertial frame that coincides with the Earth-fixed one at `epoch`, with time counted from it."""
+
+    def __init__(
+        self,
+        name: str,
+        track: Track,
+        track_epoch: float,
+        epoch: float,
+        span: tuple[float, float] = (-np.inf, np.inf),
+        fewest: int = DEGREE + 1,
+    ) -> None:
+        self.name, self.epoch, self._pieces = name, epoch, []
+        time = track.time + (track_epoch - epoch)
+        self._extent = time[0], time[-1]
+        first, last = np.searchsorted(time, span)
+        for stretch in stretches(breaks_of(track)):
+            near = slice(max(stretch.start, first - _REACH), min(stretch.stop, last + _REACH))
+            if (count := near.stop - near.start) >= fewest:
+                # An inertial path is the smoother one.
+                positions = working_from_earth_fixed(track.position[near], time[near])
+                spline = make_interp_spline(time[near], positions, k=min(DEGREE, count - 1))
+                self._pieces.append((time[near][0], time[near][-1], spline))
+
+    def _evaluate(self, time: Array, derivative: int) -> Array:
+        result = np.full((time.size, 3), np.nan)
+        for start, end, spline in self._pieces:
+            inside = (time >= start) & (time <= end)
+            result[inside] = spline(time[inside], derivative)
+        return result
+
+    def position(self, time: Array) -> Array:
+        """NaN where the orbit does not say."""
+        return self._evaluate(time, 0)
+
+    def velocity(self, time: Array) -> Array:
+        return self._evaluate(time, 1)
+
+    def require(self, start: float, end: float) -> None:
+        if not any(first <= start and end <= last for first, last, _ in self._pieces):
+            outside = start < self._extent[0] or end > self._extent[1]
+            cause = "does not reach" if outside else "has a gap, a manoeuvre or too few epochs at"
+            raise CoverageError(
+                f"the orbit of {self.name} {cause} {iso_second(utc_from_gps(self.epoch + start))}"
+            )

@@ -1,0 +1,105 @@
+"""Part a product's satellite clocks from the wander of its time reference, which they all share."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from processing.arrays import Array
+from processing.errors import InputError
+from processing.geodesy.frames import SPEED_OF_LIGHT
+from processing.gnss.clock_interpolation import ClockCurve, clock_curve
+from processing.gnss_products import GAP, Clock, usual_interval
+
+FEWEST_CLOCKS = 3
+_OUTLIER = 5.0
+# No clock counts for more than this many typical ones, so that none becomes the reference itself.
+_HEAVIEST = 4.0
+_QUIETEST = 1e-7
+_LARGEST_TABLE = 30_000_000
+
+
+@dataclass(frozen=True)
+class Separated:
+    """`reference` is None where too few clocks share their epochs to tell it from them."""
+
+    clocks: Mapping[str, ClockCurve]
+    reference: ClockCurve | None
+    # Each clock's weight in the reference, which takes that share of its variance with it.
+    weights: Mapping[str, float]
+
+
+def _median(table: Array) -> Array:
+    """Of each row's known values; 0 for none. NumPy's nanmedian is many times slower."""
+    ordered, count = np.sort(table, axis=1), np.isfinite(table).sum(axis=1)
+    rows = np.arange(len(table))
+    return np.nan_to_num(ordered[rows, (count - 1) // 2] + ordered[rows, count // 2]) / 2
+
+
+def _common_steps(steps: Array) -> tuple[Array, Array]:
+    """From steps of shape (clocks, epochs). A median gives each clock's noise, for a weighted mean."""
+    known = np.isfinite(steps)
+    enough, common = known.sum(axis=0) >= FEWEST_CLOCKS, np.zeros(steps.shape[1])
+    for _ in range(3):
+        steps = steps - _median(steps - common)[:, None]
+        common = _median(steps.T) * enough
+    shares = np.zeros(len(steps))
+    for _ in range(2):
+        misfit = np.abs(steps - common)
+        noise = np.maximum(1.4826 * _median(misfit) / np.sqrt(1 - shares), _QUIETEST)
+        weight = np.minimum(noise**-2, _HEAVIEST * np.median(noise**-2))
+        weights = weight[:, None] * (misfit <= _OUTLIER * np.maximum(noise, np.median(noise))[:, None])
+        total = weights.sum(axis=0)
+        mean = np.sum(weights * np.nan_to_num(steps), axis=0) / np.maximum(total, 1e-30)
+        common = np.where(enough & (total > 0), mean, common)
+        shares = np.minimum(weight / np.median(total[enough]), 0.7)
+    return common, shares
+
+
+def _reference(clocks: Mapping[str, Clock]) -> tuple[Array, Array, Array, dict[str, float]] | None:
+    """Its times, metres and unknown steps, from the clocks of the finest spacing that enough of them have."""
+    intervals = {name: usual_interval(clock.time) for name, clock in clocks.items()}
+    shared = [
+        each for each in intervals.values() if each and [*intervals.values()].count(each) >= FEWEST_CLOCKS
+    ]
+    if not shared:
+        return None
+    names = [name for name, interval in intervals.items() if interval == min(shared)]
+    time = np.unique(np.concatenate([clocks[name].time for name in names]))
+    if time.size * len(names) > _LARGEST_TABLE:
+        raise InputError(f"its clocks times its epochs are more than the limit of {_LARGEST_TABLE:,}")
+    table = np.full((len(names), time.size), np.nan)
+    for row, name in zip(table, names, strict=True):
+        row[np.searchsorted(time, clocks[name].time)] = SPEED_OF_LIGHT * clocks[name].offset
+    spacing = np.diff(time) / min(shared)
+    steps = np.where(spacing <= GAP, np.diff(table) / spacing, np.nan)
+    unknown = np.isfinite(steps).sum(axis=0) < FEWEST_CLOCKS
+    if unknown.all():
+        return None
+    common, shares = _common_steps(steps)
+    return (
+        time,
+        np.append(0.0, np.cumsum(common * spacing)),
+        unknown,
+        dict(zip(names, shares.tolist(), strict=True)),
+    )
+
+
+def separate(clocks: Mapping[str, Clock], epoch: float) -> Separated:
+    found = _reference(clocks)
+    time, metres, unknown, weights = found or (np.zeros(1), np.zeros(1), np.zeros(0, bool), {})
+    own = {
+        name: clock_curve(
+            name,
+            epoch,
+            clock.time,
+            SPEED_OF_LIGHT * clock.offset - np.interp(clock.time, time, metres),
+            clock.event,
+        )
+        for name, clock in clocks.items()
+    }
+    # The reference may wander as it likes: none of its steps is a jump.
+    reference = ClockCurve(
+        "reference", epoch, time, metres, usual_interval(time), unknown, np.zeros(unknown.size)
+    )
+    return Separated(own, reference if found else None, weights)

@@ -1,0 +1,1 @@
+"""Raw carrier phase to excess phase."""

@@ -1,0 +1,164 @@
+"""Excess phase by zero, single or double differencing."""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from processing.arrays import Array, median
+from processing.errors import InputError, RetrievalError
+from processing.formats.phase_summary import summarised
+from processing.geodesy.frames import SPEED_OF_LIGHT
+from processing.geodesy.line_of_sight import straight_line_height
+from processing.gnss.clock_interpolation import ClockCurve
+from processing.gnss.cycle_slips import without_whole_slips
+from processing.gnss.signals import ionosphere_free, wavelengths
+from processing.phase.ground_link import ground_clocks
+from processing.phase.inputs import MARGIN, Inputs
+from processing.phase.links import LinkModel
+from processing.phase.loops import Excess, joined_loops
+from processing.phase.reference_link import receiver_clock
+from processing.quality.checks import Check, RejectedError, judge
+from processing.quality.limits import Limits
+from processing.records import ExcessPhase, Link, Origin
+from processing.software import VERSION
+
+# Straight-line heights (m): above the first a step is a slip, and above the second there is no air.
+_ONE_RAY, _VACUUM = 10e3, 60e3
+
+
+class _Clocks(NamedTuple):
+    """From time tags: what to take from each frequency, and GPS time."""
+
+    at: Callable[[Array], tuple[Array, Array]]
+    slips: int = 0
+
+
+def _refuse_jumps(clocks: Iterable[ClockCurve], inputs: Inputs, limits: Limits, checks: list[Check]) -> None:
+    size, name = max((clock.largest_jump(*inputs.span), clock.name) for clock in clocks)
+    detail = f"the clock of {name} jumps during the occultation" * (size > 0)
+    checks.append(judge("clock_jump", size, "at most", limits.clock_jump, "m", detail))
+    if checks[-1].outcome == "failed":
+        raise RejectedError(checks)
+
+
+def _zero(model: LinkModel, inputs: Inputs, limits: Limits, checks: list[Check]) -> _Clocks:
+    transmitter, receiver = inputs.clocks[model.link.satellite], inputs.receiver_clock
+    _refuse_jumps((transmitter, receiver), inputs, limits, checks)
+
+    def at(tags: Array) -> tuple[Array, Array]:
+        time = tags
+        for _ in range(2):
+            time = tags - receiver.at(time, np.inf) / SPEED_OF_LIGHT
+        if not np.abs(time - tags).max() < MARGIN / 4:
+            raise RetrievalError(f"the receiver's clock is more than {MARGIN / 4:g} s off")
+        return receiver.at(time, np.inf) - transmitter.at(model.sent(time), np.inf), time
+
+    return _Clocks(at)
+
+
+def _with_reference(model: LinkModel, inputs: Inputs, limits: Limits, checks: list[Check]) -> _Clocks:
+    raw, options = inputs.raw, inputs.options
+    if raw.reference is None:
+        raise RetrievalError(f"it has no reference link, which a {options.differencing} difference needs")
+    reference, (occulting, other) = LinkModel(raw.reference, inputs, occulting=False), inputs.names
+    if options.differencing == "single":
+        _refuse_jumps(inputs.clocks.values(), inputs, limits, checks)
+        clocks = inputs.clocks
+        receiver = receiver_clock(
+            reference, inputs.span, lambda time: clocks[other].at(time, np.inf), raw.clock_offset, options
+        )
+
+        def transmitters(time: Array) -> Array:
+            return clocks[occulting].at(model.sent(time), np.inf)
+
+        slips = receiver.slips
+    else:
+        ground, rough = ground_clocks(inputs), inputs.rough_clocks[other]
+        receiver = receiver_clock(
+            reference, inputs.span, lambda time: np.full(time.size, rough), raw.clock_offset, options
+        )
+
+        def transmitters(time: Array) -> Array:
+            return ground.at(occulting, model.sent(time)) - ground.at(other, reference.sent(time))
+
+        slips = receiver.slips + ground.slips
+
+    def at(tags: Array) -> tuple[Array, Array]:
+        corrections, time = receiver.at(tags)
+        return corrections - transmitters(time), time
+
+    return _Clocks(at, slips)
+
+
+def _excess(link: Link, model: LinkModel, clocks: _Clocks) -> Excess:
+    corrections, time = clocks.at(link.time)
+    known = model.path(time) + corrections
+    loop_model = np.full(time.size, np.nan) if link.model is None else link.model - known[0]
+    return Excess(time, link.phase - known, link.snr, loop_model, straight_line_height(*model.ends(time)))
+
+
+def _from_the_top(values: Array, height: Array) -> float:
+    """The highest sample's value. Ambiguities are unknown, so excess phase counts from it."""
+    known = np.flatnonzero(np.isfinite(values))
+    return float(values[known[np.argmax(height[known])]]) if known.size else 0.0
+
+
+def _residual_doppler(excess: Excess, phase: Array, link: Link, limits: Limits) -> Check:
+    """A wrong orbit, time or frequency shows here, where nothing else is left to delay the signal."""
+    free = ionosphere_free(phase, link.frequencies)
+    aloft = np.flatnonzero((excess.height > _VACUUM) & np.isfinite(free))
+    lag = max(aloft.size // 8, 1)
+    rates = (free[aloft[lag:]] - free[aloft[:-lag]]) / (excess.time[aloft[lag:]] - excess.time[aloft[:-lag]])
+    enough = aloft.size > 1 and np.ptp(excess.time[aloft]) > 2
+    return judge(
+        "residual_doppler",
+        median(rates) if enough else None,
+        "magnitude at most",
+        limits.residual_doppler,
+        "m/s",
+    )
+
+
+def excess_phase(inputs: Inputs, limits: Limits) -> ExcessPhase:
+    """Raises `RetrievalError` if products are lacking, and `RejectedError` if a clock jumps."""
+    raw, link, checks = inputs.raw, inputs.raw.occulting, list(inputs.raw.checks)
+    model = LinkModel(link, inputs, occulting=True)
+    clocks = (_zero if inputs.options.differencing == "zero" else _with_reference)(
+        model, inputs, limits, checks
+    )
+    excess, slips = _excess(link, model, clocks), clocks.slips
+    if raw.open_loop is not None:
+        excess = joined_loops(excess, _excess(raw.open_loop, model, clocks), wavelengths(link)[0])
+    if not np.isfinite(excess.phase[0]).any():
+        raise RetrievalError("its occulting and reference links have no time in common")
+    trusted, rows = (excess.height > _ONE_RAY) & np.isnan(excess.model), []
+    for row, wavelength in zip(excess.phase, wavelengths(link), strict=True):
+        mended, count = without_whole_slips(excess.time, row, wavelength, trusted)
+        rows.append(mended - _from_the_top(mended, excess.height))
+        slips += count
+    checks.append(judge("raw_cycle_slips", slips, "at most", limits.raw_cycle_slips, repaired=slips > 0))
+    checks.append(_residual_doppler(excess, np.array(rows), link, limits))
+    known = np.isfinite(rows[0])
+    shift = np.interp(excess.time, excess.time[known], (rows[0] - excess.phase[0])[known])
+    receiver, transmitter = model.ends(excess.time)
+    phase = ExcessPhase(
+        event=raw.event,
+        origin=Origin("occulta", VERSION),
+        epoch=raw.epoch,
+        time=excess.time,
+        phase_l1=rows[0],
+        phase_l2=rows[1],
+        snr_l1=excess.snr[0],
+        snr_l2=excess.snr[1],
+        frequency_l1=link.frequencies[0],
+        frequency_l2=link.frequencies[1],
+        receiver_position=receiver,
+        transmitter_position=transmitter,
+        open_loop_model=excess.model + shift if np.isfinite(excess.model).any() else None,
+        checks=tuple(checks),
+    )
+    try:
+        return summarised(phase)
+    except InputError as error:
+        raise RetrievalError(str(error)) from error

@@ -1,0 +1,21 @@
+"""Orbits, clocks, stations and antennas from files on disk, with no catalogue."""
+
+import hashlib
+import os
+from collections.abc import Iterable
+
+from processing.formats.registry import read_gnss_members
+from processing.gnss_summary import summary_of
+from processing.phase.library import Listing, Shelf
+
+
+def shelve(paths: Iterable[str | os.PathLike[str]]) -> tuple[list[Listing], Shelf]:
+    listings, products = {}, {}
+    for member, product in (each for path in paths for each in read_gnss_members(path)):
+        assert isinstance(member.content, bytes)
+        sha256 = hashlib.sha256(member.content).hexdigest()
+        listings[sha256] = Listing(
+            len(listings), member.name, sha256, len(member.content), summary_of(product)
+        )
+        products[sha256] = product
+    return list(listings.values()), Shelf(lambda listing: products[listing.sha256])

@@ -1,0 +1,130 @@
+"""The two transmitters' clocks as a ground station measures them, for a double difference."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from processing.arrays import Array
+from processing.errors import CoverageError
+from processing.geodesy.frames import SPEED_OF_LIGHT
+from processing.gnss import troposphere
+from processing.gnss.antennas import on_the_ground
+from processing.gnss.cycle_slips import without_slips
+from processing.gnss.observation_model import modelled_path
+from processing.gnss.orbit_interpolation import OrbitCurve
+from processing.gnss.signals import best_signals, ionosphere_free, wavelengths
+from processing.gnss_products import GAP, Observations, Tracking
+from processing.phase.inputs import MARGIN, Inputs
+from processing.phase.library import Listing
+from processing.phase.reference_link import resampled
+from processing.phase.selection import Need
+from processing.records import Link
+
+COARSEST = 1.0
+# Epochs beyond the event that steady the spline's ends and the search for slips (s).
+_BEYOND = 4.0
+_FLIGHT = 0.2
+_MOST_TRIED = 8
+
+
+@dataclass(frozen=True)
+class GroundClocks:
+    """Each satellite's clock in metres by its transmit time, less the mean of the two."""
+
+    sent: dict[str, Array]
+    metres: dict[str, Array]
+    slips: int
+
+    def at(self, name: str, time: Array) -> Array:
+        breaks = np.zeros(self.sent[name].size - 1, bool)
+        return resampled(self.sent[name], self.metres[name][None], breaks, time)[0]
+
+
+def _link(files: list[Observations], name: str, epoch: float, span: tuple[float, float]) -> Link:
+    parts = []
+    for file in sorted((each for each in files if name in each.satellites), key=lambda each: each.epoch):
+        tracking = file.satellites[name]
+        time = tracking.time + (file.epoch - epoch)
+        near = slice(*np.searchsorted(time, [span[0] - _BEYOND, span[1] + _BEYOND]))
+        parts.append((time[near], {code: values[near] for code, values in tracking.values.items()}))
+    time, order = np.unique(np.concatenate([part[0] for part in parts]), return_index=True)
+    codes = [code for code in parts[0][1] if all(code in values for _, values in parts)]
+    tracking = Tracking(
+        time, {code: np.concatenate([values[code] for _, values in parts])[order] for code in codes}
+    )
+    link = best_signals(name, tracking, files[0].glonass_channels.get(name))
+    if link is None:
+        raise CoverageError(f"{name} is not tracked")
+    whole = np.isfinite(link.phase.sum(axis=0) + link.code[0])
+    return replace(link, time=time[whole], phase=link.phase[:, whole], code=link.code[:, whole])
+
+
+def _measured(inputs: Inputs, listings: list[Listing]) -> GroundClocks:
+    files = [inputs.shelf.product(listing) for listing in listings]
+    station, span = files[0], inputs.span
+    links = [_link(files, name, inputs.raw.epoch, span) for name in inputs.names]
+    tags = np.intersect1d(links[0].time, links[1].time)
+    for orbit in inputs.orbits.values():
+        tags = tags[np.isfinite(orbit.position(tags - _FLIGHT)[:, 0] + orbit.position(tags)[:, 0])]
+    reaches = tags.size and tags[0] <= span[0] + MARGIN - _FLIGHT and tags[-1] >= span[1] - MARGIN
+    if not reaches or np.diff(tags).max() > GAP * COARSEST:
+        raise CoverageError(f"{' and '.join(inputs.names)} are not tracked on two frequencies without a gap")
+    zenith, antenna = (
+        troposphere.standard_zenith_delay(station.position),
+        inputs.station_antenna(station.antenna),
+    )
+    time = tags
+    for _ in range(2):
+        mount = on_the_ground(station.position, station.antenna_offset, time, antenna)
+        residuals, offsets, sent = [], [], {}
+        for link in links:
+            name, own = link.satellite, np.searchsorted(link.time, tags)
+            path = modelled_path(
+                time, mount, inputs.orbits[name], link.frequencies, inputs.transmitter_antenna(name)
+            )
+            known = path.metres + zenith * troposphere.mapping(path.elevation)
+            residuals.append(link.phase[:, own] - known)
+            offsets.append(link.code[0, own] - known[0] + inputs.rough_clocks[name])
+            sent[name] = time - path.flight
+        time = tags - np.mean(offsets, axis=0) / SPEED_OF_LIGHT
+    # Slips are sought between the satellites, where the station's clock is gone.
+    repair = without_slips(tags, residuals[0] - residuals[1], wavelengths(links[0]))
+    mended = residuals[1] + repair.phase
+    apart = ionosphere_free(mended, links[0].frequencies) - ionosphere_free(
+        residuals[1], links[1].frequencies
+    )
+    apart -= apart[0]
+    if (
+        not np.isfinite(apart).all()
+        or without_slips(tags, np.stack((apart, apart)), wavelengths(links[0])).breaks.any()
+    ):
+        raise CoverageError(
+            f"the difference of {' and '.join(inputs.names)} has a step that is no cycle slip"
+        )
+    return GroundClocks(sent, dict(zip(inputs.names, (-apart / 2, apart / 2), strict=True)), repair.slips)
+
+
+def _lowest_elevation(position: tuple[float, ...], orbits: list[OrbitCurve], time: Array) -> float:
+    mount = on_the_ground(np.array(position), (0.0, 0.0, 0.0), time)
+    lines = [orbit.position(time) - mount.position for orbit in orbits]
+    sines = [np.sum(line * mount.axes[2], axis=1) / np.linalg.norm(line, axis=1) for line in lines]
+    return float(np.degrees(np.arcsin(np.min(sines))))
+
+
+def ground_clocks(inputs: Inputs) -> GroundClocks:
+    """From the station for which the lower of the two satellites is highest, and whose tracking is whole."""
+    need, lowest = (
+        Need("ground station", "observations", inputs.names, coarsest=COARSEST),
+        inputs.options.lowest_elevation,
+    )
+    heights = [
+        (_lowest_elevation(each.summary.position, [*inputs.orbits.values()], np.array(inputs.span)), each)
+        for each in inputs.chooser.candidates(need)
+        if each.summary.position
+    ]
+    ranked = [each for height, each in sorted(heights, key=lambda pair: -pair[0]) if height >= lowest]
+    if not ranked:
+        raise inputs.chooser.lack(need, f" from a station that sees both above {lowest:g} degrees")
+    return inputs.chooser.first_that_serves(
+        need, ranked[:_MOST_TRIED], lambda found: _measured(inputs, found)
+    )

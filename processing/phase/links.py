@@ -1,0 +1,49 @@
+"""The modelled path of each of the receiver's links, for any time in the event."""
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+from processing.arrays import Array, dot
+from processing.errors import RetrievalError
+from processing.gnss.antennas import Facing, in_low_orbit
+from processing.gnss.observation_model import modelled_path
+from processing.phase.inputs import Inputs
+from processing.records import Link
+
+_LONGEST_FLIGHT = 0.2
+LONGEST_EVENT = 3600.0
+
+
+class LinkModel:
+    """Computed once a second, since a spline through that is exact to a micrometre."""
+
+    def __init__(self, link: Link, inputs: Inputs, occulting: bool) -> None:
+        start, end = inputs.span
+        if end - start > LONGEST_EVENT:
+            raise RetrievalError(f"it lasts longer than the limit of {LONGEST_EVENT:g} s")
+        time = np.linspace(start + _LONGEST_FLIGHT, end, max(round(end - start), 8))
+        transmitter, receiver = inputs.orbits[link.satellite], inputs.receiver_orbit
+        facing: Facing = "up"
+        if occulting:
+            middle = time[[time.size // 2]]
+            ahead = dot(transmitter.position(middle) - receiver.position(middle), receiver.velocity(middle))
+            facing = "fore" if ahead[0] > 0 else "aft"
+        mount = in_low_orbit(receiver, time, tuple(inputs.receiver_offset(facing.upper())), facing)
+        path = modelled_path(
+            time, mount, transmitter, link.frequencies, inputs.transmitter_antenna(link.satellite)
+        )
+        self.link = link
+        self._metres = make_interp_spline(time, path.metres, k=5, axis=1)
+        self._flight = make_interp_spline(time, path.flight, k=3)
+        self._ends = make_interp_spline(time, np.hstack((path.receiver, path.transmitter)), k=5)
+
+    def path(self, time: Array) -> Array:
+        return self._metres(time)
+
+    def sent(self, time: Array) -> Array:
+        """When what arrives at these times was transmitted."""
+        return time - self._flight(time)
+
+    def ends(self, time: Array) -> tuple[Array, Array]:
+        both = self._ends(time)
+        return both[:, :3], both[:, 3:]

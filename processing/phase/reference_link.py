@@ -1,0 +1,101 @@
+"""The receiver's clock, as the link to a satellite high above the atmosphere measures it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+from processing.arrays import Array, median, stretches
+from processing.errors import RetrievalError
+from processing.geodesy.frames import SPEED_OF_LIGHT
+from processing.gnss.cycle_slips import without_slips
+from processing.gnss.signals import second_coefficient, wavelengths
+from processing.phase.inputs import MARGIN
+from processing.phase.links import LinkModel
+from processing.phase.options import ExcessPhaseOptions
+
+_FEWEST_SAMPLES = 12
+_SAME_TIME = 1e-8
+
+
+def running_line(time: Array, values: Array, window: float) -> Array:
+    """A running mean, made by fitting lines so that it is unbiased at the ends and beside gaps."""
+    known, centred = np.isfinite(values), time - time.mean()
+    weight, filled = known.astype(float), np.where(known, values - np.nanmean(values), 0.0)
+    first = np.searchsorted(time, time - window / 2 - _SAME_TIME)
+    last = np.searchsorted(time, time + window / 2 + _SAME_TIME)
+    terms = np.stack((weight, weight * centred, weight * centred**2, filled, filled * centred))
+    totals = np.pad(np.cumsum(terms, axis=1), ((0, 0), (1, 0)))
+    count, *sums = totals[:, last] - totals[:, first]
+    place, square, mean, product = np.array(sums) / np.maximum(count, 1)
+    slope = np.where(count > 1, (product - place * mean) / np.maximum(square - place**2, 1e-9), 0.0)
+    return np.where(count > 0, np.nanmean(values) + mean + slope * (centred - place), np.nan)
+
+
+def resampled(time: Array, values: Array, breaks: Array, target: Array) -> Array:
+    """Rows of values by cubic splines. NaN at a target that has a break or a missing value beside it."""
+    result, known = np.full((len(values), target.size), np.nan), np.isfinite(values.sum(axis=0))
+    for stretch in stretches(breaks | ~known[1:] | ~known[:-1]):
+        own = time[stretch]
+        inside = slice(*np.searchsorted(target, [own[0] - _SAME_TIME, own[-1] + _SAME_TIME]))
+        if own.size > 1 and inside.stop > inside.start:
+            spline = make_interp_spline(own, values[:, stretch], k=min(3, own.size - 1), axis=1)
+            result[:, inside] = spline(target[inside])
+    return result
+
+
+@dataclass(frozen=True)
+class ReceiverClock:
+    """By the receiver's time tag, in metres: what is taken from L1 and from L2, and the clock's offset."""
+
+    tags: Array
+    rows: Array
+    breaks: Array
+    slips: int
+
+    def at(self, tags: Array) -> tuple[Array, Array]:
+        """The two corrections, and GPS time. Time is needed for positions even where the clock is unknown."""
+        rows = resampled(self.tags, self.rows, self.breaks, tags)
+        offset = np.where(np.isnan(rows[2]), np.interp(tags, self.tags, self.rows[2]), rows[2])
+        return rows[:2], tags - offset / SPEED_OF_LIGHT
+
+
+def receiver_clock(
+    model: LinkModel,
+    span: tuple[float, float],
+    satellite_clock: Callable[[Array], Array],
+    stated_offset: float | None,
+    options: ExcessPhaseOptions,
+) -> ReceiverClock:
+    """Phase gives how the clock varies, and code its offset. The path depends on both, so this iterates."""
+    link = model.link
+    used = (
+        np.isfinite(link.phase[0]) & (link.time > span[0] + MARGIN / 2) & (link.time < span[1] - MARGIN / 4)
+    )
+    tags, phase, code = link.time[used], link.phase[:, used], link.code[0, used]
+    if np.isfinite(phase[1]).sum() < _FEWEST_SAMPLES:
+        raise RetrievalError(f"the reference link to {link.satellite} lacks L1 or L2 during the occultation")
+    ranged = np.isfinite(code)
+    if stated_offset is None and not ranged.any():
+        raise RetrievalError("the reference link has no pseudorange, and the file states no clock offset")
+    offset = np.zeros(tags.size)
+    repair = without_slips(tags, phase - model.path(tags), wavelengths(link))
+    phase = repair.phase + model.path(tags)
+    for _ in range(3):
+        time = tags - offset / SPEED_OF_LIGHT
+        known = model.path(time) - satellite_clock(model.sent(time))
+        residual = phase - known
+        if stated_offset is None:
+            offset = residual[0] + median((code - phase[0])[ranged])
+        else:
+            offset = residual[0] - residual[0, 0] + SPEED_OF_LIGHT * stated_offset
+        if not np.abs(offset).max() < SPEED_OF_LIGHT * MARGIN / 4:
+            raise RetrievalError(
+                f"the receiver's clock is more than {MARGIN / 4:g} s off, or its orbit is another's"
+            )
+    smooth = running_line(tags, residual[0] - residual[1], options.reference_smoothing)
+    coefficient = second_coefficient(link.frequencies)
+    first = residual[0] + coefficient * smooth
+    second = residual[1] + (1 + coefficient) * smooth if options.reference_form == "champ" else first
+    return ReceiverClock(tags, np.stack((first, second, offset)), repair.breaks, repair.slips)

@@ -1,0 +1,52 @@
+"""The files of the differencing study: always the same raw phase, products, stations and model fields."""
+
+from collections.abc import Iterable, Iterator
+from datetime import timedelta
+from pathlib import Path
+
+import numpy as np
+
+from processing.formats.gnss_writers import clock_bytes, sp3_bytes
+from processing.formats.raw_phase_file import raw_phase_bytes
+from processing.simulation import gnss_files
+from processing.simulation.files import write_model_fields
+from processing.simulation.ground import STATIONS, station_text
+from processing.simulation.occultation import Simulated
+from processing.simulation.raw_phase import simulate_raw
+from processing.simulation.world import START, World, make_world
+
+CLOCK_INTERVALS = (1, 5, 30)
+
+
+def study_world(minutes: int) -> World:
+    """Occultations are sought in this many minutes. One receiver's clock jumps every ten."""
+    duration = 60.0 * minutes + 660
+    return make_world(duration, jumps=tuple(np.arange(400.5, duration, 600)))
+
+
+def write_products(folder: Path, world: World) -> None:
+    (folder / "simulated_transmitters.sp3").write_bytes(sp3_bytes(gnss_files.transmitter_orbits(world)))
+    (folder / "simulated_receivers.sp3").write_bytes(sp3_bytes(gnss_files.receiver_orbits(world)))
+    (folder / "simulated_receivers.clk").write_bytes(clock_bytes(gnss_files.receiver_clocks(world)))
+    (folder / "simulated_antennas.atx").write_text(gnss_files.antenna_text(world))
+    for interval in CLOCK_INTERVALS:
+        content = clock_bytes(gnss_files.transmitter_clocks(world, interval))
+        (folder / f"simulated_transmitters_{interval:02d}s.clk").write_bytes(content)
+
+
+def write_stations(folder: Path, world: World, numbers: Iterable[int] = range(STATIONS)) -> None:
+    for number in numbers:
+        (folder / f"simulated_station_{number + 1:02d}.rnx").write_text(station_text(world, number))
+
+
+def write_fields(folder: Path) -> None:
+    first = START.replace(hour=0, minute=0)
+    write_model_fields(folder / "simulated_fields.nc", [first + timedelta(hours=6 * n) for n in range(3)])
+
+
+def write_raw_phase(folder: Path, world: World, count: int | None = None) -> Iterator[Simulated]:
+    """Gives the truth of each as it is written."""
+    for number, passage in enumerate(world.occultations()[:count]):
+        raw, truth = simulate_raw(world, passage, np.random.default_rng([11, number]))
+        (folder / f"raw_{raw.event.identifier}.nc").write_bytes(raw_phase_bytes(raw))
+        yield truth
