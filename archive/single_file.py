@@ -1,5 +1,6 @@
 """Retrieve from one file into another, with no catalogue."""
 
+from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from processing.errors import InputError, RetrievalError, UsageError
 from processing.formats.containers import Member, Refusal, members
 from processing.formats.profile_file import profile_bytes
 from processing.formats.registry import occultations_in
-from processing.records import Profile, Record
+from processing.records import ExcessPhase, Profile, RawPhase, Record
 from processing.retrieval.chain import lowest_level, retrieve
 from processing.retrieval.provenance import provenance
 from processing.retrieval.recipe import Recipe
@@ -44,15 +45,30 @@ def _only_record(path: Path, identifier: str | None) -> tuple[Member, str, Recor
     return chosen[0]
 
 
-def retrieve_file(path: Path, output: Path, recipe: Recipe, identifier: str | None = None) -> Profile:
-    if output.exists() and path.exists() and output.samefile(path):
+def _excess_phase(raw: RawPhase, recipe: Recipe, gnss: Sequence[Path]) -> ExcessPhase:
+    from processing.phase.differencing import excess_phase
+    from processing.phase.from_files import shelve
+    from processing.phase.inputs import Inputs
+
+    if not gnss:
+        raise RetrievalError(
+            "it holds raw phase, which needs orbits and clocks; name their files with --with"
+        )
+    return excess_phase(Inputs(raw, recipe.excess_phase, *shelve(gnss)), recipe.quality)
+
+
+def retrieve_file(
+    path: Path, output: Path, recipe: Recipe, identifier: str | None = None, gnss: Sequence[Path] = ()
+) -> Profile:
+    if output.exists() and any(each.exists() and output.samefile(each) for each in (path, *gnss)):
         raise UsageError(f"{output} is the input; write to another file")
     member, sha256, record = _only_record(path, identifier)
     try:
+        record = _excess_phase(record, recipe, gnss) if isinstance(record, RawPhase) else record
         profile = retrieve(record, recipe)
     except RetrievalError as error:
         raise RetrievalError(f"{member.location}: {error}") from error
-    content = profile_bytes(profile, provenance(recipe, record.kind, member.name, sha256))
+    content = profile_bytes(profile, provenance(recipe, record, member.name, sha256))
     with replacing(output) as partial:
         partial.write_bytes(content)
     return profile

@@ -5,6 +5,7 @@ from typing import Any
 from sqlalchemy import BigInteger, cast, func, select, true, tuple_
 from sqlalchemy.orm import Session
 
+from archive.catalogue.gnss_models import GnssRow
 from archive.catalogue.models import QUALITIES, ArchiveIdentity, File, Occultation, Product, Version, Work
 from archive.catalogue.tallies import OCCULTATIONS, Tally
 from archive.catalogue.validation_models import Alert, Collocation, ModelFields, ReferenceRow, Report
@@ -71,6 +72,7 @@ def totals(archive: Archive) -> dict[str, Any]:
         "unfinished_work": select(Work.id),
         "soundings": select(ReferenceRow.id).filter_by(reference="radiosonde"),
         "model_times": select(ModelFields.time).distinct(),
+        "gnss_products": select(GnssRow.id),
         "collocations": select(Collocation.id),
         "reports": select(Report.id),
         "alerts": select(Alert.id).filter_by(cleared_at=None),

@@ -16,6 +16,8 @@ ProfileKind = Literal["profile", "moist-profile", "electron-density"]
 SATELLITE_NAME = "[A-Za-z0-9]{1,32}"
 ORIGIN_NAME = "[A-Za-z0-9][A-Za-z0-9._-]{0,63}"
 SIMULATED_COMMENT = "Simulated; not a measurement."
+# The rank of a format whose raw phase sounds only the ionosphere, and gives no neutral profile.
+IONOSPHERIC_RANK = 0
 # The endings of quantities that say where a level is, and measure nothing.
 POSITIONS = ("latitude", "longitude", "azimuth")
 
@@ -99,6 +101,8 @@ class ExcessPhase:
     # Mean L1 signal-to-noise ratio above the atmosphere, V/V.
     snr: float | None = None
     checks: tuple[Check, ...] = ()
+    # As JSON, the orbit, clock, station and antenna files that it was made with, if it was made here.
+    gnss_files: str = ""
     kind: Literal["excess-phase"] = "excess-phase"
 
 

@@ -75,6 +75,24 @@ _VERSION = {
     "end": _text("The time of its last", null=True),
 }
 _DAY = {"date": _DATE, "mission": _text()}
+_GPS_TIME = _text("GPS time, ISO 8601 without a zone")
+_GNSS_SERIES = {
+    "kind": _text("orbits, clocks, observations or antennas"),
+    "centre": _text(),
+    "class": _text("final, rapid, ultra-rapid or unknown"),
+    "sampling": _number("Seconds between epochs", null=True),
+    "station": _text("The receiver of observations", null=True),
+    "simulated": _PRODUCT["simulated"],
+}
+_GNSS = {
+    "number": _count("Its number in this archive"),
+    **_GNSS_SERIES,
+    "start": _GPS_TIME,
+    "end": _GPS_TIME,
+    "predicted_from": _text("The GPS time from which it is a prediction", null=True),
+    "satellites": _list(_text()),
+    "file": _mapping("Name, format, size and sha256"),
+}
 
 SCHEMAS = {
     "Error": _record(error=_text("The cause; it names a wrong parameter")),
@@ -95,6 +113,9 @@ SCHEMAS = {
         citation=_text("Null in a draft", null=True),
         file=_mapping("Name, format, size and sha256", null=True),
         inputs=_list("Product", "What it was made from, each with its file"),
+        gnss=_list(
+            "Gnss", "The orbits and clocks behind it, each with its role and any reason for passing it over"
+        ),
         derived=_list("Product", "What was made from it"),
         collocations=_list(_mapping(), "Each with reference, description, distance (m) and lag (s)"),
         related=_list("Product", "The occultation's other products"),
@@ -121,6 +142,32 @@ SCHEMAS = {
         ),
         days=_list(_record(**_DAY, count=_count(), simulated=_count()), "Occultations by date and mission"),
     ),
+    "Gnss": _record(**_GNSS),
+    "GnssPage": _record(items=_list("Gnss"), next=_text("The next page's address", null=True)),
+    "GnssDetails": _record(
+        **_GNSS,
+        frame=_text("Of orbits; for antennas, the model's name"),
+        time_system=_text("The one that the file is written in"),
+        receivers=_list(_text(), "Stations with a clock in it, or antenna types"),
+        position=_list(_number(), "A station's Earth-fixed metres", null=True),
+        notes=_list(_text(), "What the reader left out"),
+        created=_TIME,
+        spans=_mapping("For each satellite, the start and end of each unbroken stretch"),
+        used_by=_list(_record(version=_text(), count=_count()), "Occultations by version"),
+        overlapping=_list("Gnss", "Orbits that it can be compared with"),
+    ),
+    "GnssCoverage": _record(
+        items=_list(
+            _record(**_GNSS_SERIES, files=_count(), bytes=_count(), spans=_list(_list(_GPS_TIME))),
+            "Each series or station, with the start and end of each span",
+        )
+    ),
+    "GnssAnalysis": _record(
+        satellites=_mapping("Each one's figures; a name ends with its SI unit"),
+        constellations=_mapping("The same for all satellites of each letter"),
+        left_out=_list(_text(), "Satellites with too few data"),
+        simulated=_PRODUCT["simulated"],
+    ),
     "Version": _record(**_VERSION),
     "Versions": _record(items=_list("Version")),
     "VersionDetails": _record(
@@ -128,6 +175,9 @@ SCHEMAS = {
         log=_list(_record(at=_TIME, action=_text(), who=_text()), "When, what, who and why"),
         recipe=_mapping("Null if imported", null=True),
         inputs=_list(_mapping(), "The count from each version and kind"),
+        gnss=_list(
+            _mapping(), "The count made with each role, centre, class and sampling of orbits and clocks"
+        ),
         software=_list(_text()),
         stale=_count("Products for which there is a better input"),
         citation=_text("Null in a draft", null=True),

@@ -10,6 +10,8 @@ from web import (
     api,
     display,
     errors,
+    gnss_api,
+    gnss_pages,
     home_page,
     openapi,
     product_pages,
@@ -25,7 +27,7 @@ _POLICY = (
 )
 # A plot styles itself inline, and needs nothing else.
 _PLOT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
-_PAGES = (home_page, search_page, product_pages, validation_pages, version_pages)
+_PAGES = (home_page, search_page, product_pages, validation_pages, version_pages, gnss_pages)
 
 
 def _with_security_headers(response: Response) -> Response:
@@ -41,7 +43,7 @@ def create_application(archive: Archive | None = None) -> Flask:
     application.extensions["archive"] = archive or Archive(Settings.from_environment())
     application.json.sort_keys = False  # type: ignore[attr-defined]
     application.jinja_env.trim_blocks = application.jinja_env.lstrip_blocks = True
-    for module in (*_PAGES, api, version_api, validation_api, openapi):
+    for module in (*_PAGES, api, version_api, validation_api, gnss_api, openapi):
         application.register_blueprint(module.blueprint)
     application.after_request(_with_security_headers)
     display.register(application)

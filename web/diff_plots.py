@@ -5,10 +5,10 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
+from archive.figures import data_address, svg
 from processing.validation.differences import COMPARED
 from web import report_plots
 from web.display import REFERENCE_TITLES
-from web.figures import data_address, svg
 from web.report_plots import TALL, numbers
 
 

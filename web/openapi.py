@@ -18,6 +18,12 @@ _IN_PATH = {
     "number": Parameter(
         "number", "The field `product` of a search result.", {"type": "integer", "minimum": 1}, 1
     ),
+    **{
+        name: Parameter(
+            name, "The field `number` of an orbit or clock search.", {"type": "integer", "minimum": 1}, 1
+        )
+        for name in ("gnss", "other")
+    },
     "name": Parameter("name", "A version."),
     "version": Parameter("version", "A version."),
     "day": Parameter("day", "A date, like 2015-01-02 or 2015.002.", example="2015-01-02"),

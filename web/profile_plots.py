@@ -7,12 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from archive.figures import COLOURS, INK, svg
 from processing.arrays import Array, unwrap_longitude, wrap_longitude
 from processing.gridding import grid_for
 from processing.references import REFERENCES
 from processing.validation.differences import REPORT_LEVELS, differences
 from web.display import REFERENCE_TITLES, place
-from web.figures import COLOURS, INK, svg
 
 Copies = Mapping[str, Mapping[str, Array]]
 

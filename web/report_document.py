@@ -9,11 +9,11 @@ from flask import render_template
 
 from archive.connection import Archive
 from archive.errors import NotFoundError
+from archive.figures import data_address
 from archive.validation.series import SeriesQuery, series
 from archive.validation.views import layer_rows, report_places, report_view
 from processing.references import REFERENCES
 from web import report_plots, series_plots
-from web.figures import data_address
 
 _DAYS_OF_COUNTS = 30
 

@@ -10,9 +10,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
+from archive.figures import COLOURS, INK, svg
 from processing.arrays import Array, wrap_longitude
 from processing.validation.differences import COMPARED
-from web.figures import COLOURS, INK, svg
 
 SPLITS = ("all", "latitude", "direction", "mission", "constellation")
 TALL, WIDE = (3.3, 4.3), (6.8, 3.3)

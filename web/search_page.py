@@ -32,7 +32,7 @@ blueprint = Blueprint("search", __name__)
 
 _PAGE = 50
 _CHOICES = {
-    "kind": [kind for kind in KINDS if kind != "raw-phase"],
+    "kind": KINDS,
     "quality": QUALITIES,
     "direction": DIRECTIONS,
     "constellation": list(CONSTELLATIONS.values()),

@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, DateFormatter, DayLocator, date2num
 from matplotlib.ticker import MaxNLocator
 
+from archive.figures import COLOURS, INK, svg
 from processing.arrays import Array
 from processing.validation.differences import COMPARED
 from web import report_plots
-from web.figures import COLOURS, INK, svg
 from web.report_plots import WIDE, numbers
 
 TITLES = {

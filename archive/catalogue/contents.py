@@ -56,11 +56,13 @@ def file_name(occultation: str, version: str, kind: str) -> str:
 
 
 def served_file(store: Store, product: Product) -> tuple[str, bytes]:
-    """Every profile in Occulta's layout, whatever it arrived in. Excess phase comes as it arrived."""
+    """Every profile in Occulta's layout, whatever it arrived in. Phase comes as it arrived."""
     from processing.formats.profile_file import profile_bytes
 
     name = file_name(product.occultation.name, product.version.name, product.kind)
-    if product.version.recipe is not None or product.kind == "excess-phase" or product.file is None:
+    if product.file is not None and product.file.format.startswith("ROEX"):
+        name = name.removesuffix(".nc") + ".rox"
+    if product.version.recipe is not None or product.kind.endswith("-phase") or product.file is None:
         return name, original(store, product)[1]
     record = record_of(store, product)
     assert isinstance(record, Profile)

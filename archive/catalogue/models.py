@@ -222,12 +222,19 @@ class ProductDetails(Base):
 
 class ProductInput(Base):
     __tablename__ = "product_inputs"
+    __table_args__ = (Index("product_inputs_by_raw", "raw_id", postgresql_where=text("raw_id IS NOT NULL")),)
 
     product_id: Mapped[int] = mapped_column(ForeignKey("products.id"), primary_key=True)
     input_id: Mapped[int] = mapped_column(ForeignKey("products.id"), primary_key=True, index=True)
+    # The raw phase behind an input that is excess phase of the product's own version.
+    raw_id: Mapped[int | None] = mapped_column(ForeignKey("products.id"))
     # What the run restricted its inputs to. A better input must meet the same to make the product stale.
     only_kind: Mapped[str | None]
     only_version: Mapped[int | None] = mapped_column(Integer)
+
+
+# What a run chose to start from.
+FIRST_INPUT = func.coalesce(ProductInput.raw_id, ProductInput.input_id)
 
 
 class Work(Base):

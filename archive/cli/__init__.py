@@ -8,8 +8,10 @@ from types import FrameType
 import click
 
 from archive.cli import (
+    analyses,
     demo,
     download,
+    gnss,
     ingest,
     process,
     provenance,
@@ -44,6 +46,9 @@ for command in (
     validate.nightly,
     versions.versions,
     recipes.recipes,
+    gnss.gnss,
+    analyses.orbits,
+    analyses.clocks,
     provenance.provenance,
     provenance.reproduce,
     running.status,

@@ -12,6 +12,8 @@ from archive.cli import ingest, process
 from archive.cli.options import host_option, port_option
 from archive.cli.output import progress, say
 from archive.cli.running import DEFAULT_PORT, serve_site
+from archive.cli.study import differencing_study
+from processing.errors import UsageError
 
 if TYPE_CHECKING:
     from archive.connection import Archive
@@ -58,6 +60,30 @@ def _validate(archive: "Archive") -> None:
         click.echo(f"  Alert: {alerts.one_line(alert)}")
 
 
+def _week(archive: "Archive") -> str:
+    from archive.search.filters import Filters
+    from archive.work.dispatch import running_workers
+    from archive.work.planning import Request
+
+    with running_workers(archive):
+        with tempfile.TemporaryDirectory(prefix="occulta-demo-") as folder:
+            _simulate(Path(folder))
+            ingested = ingest.ingest_with_progress(archive, [Path(folder)], f"{_VERSION}-input")
+        ingest.print_summary(ingested)
+        inputs = Filters(version=f"{_VERSION}-input", kind=None, quality="any")
+        older = process.process_with_progress(
+            archive, Request(f"{_VERSION}-old", inputs, settings=_OLDER_RECIPE)
+        )
+        process.print_summary(older)
+        processed = process.process_with_progress(archive, Request(_VERSION, inputs))
+        process.print_summary(processed)
+    _validate(archive)
+    if ingested.refused or older.failed or processed.failed:
+        raise SystemExit(1)
+    say(f"The archive is in {archive.settings.home}. Try `occulta versions diff {_VERSION}-old {_VERSION}`.")
+    return ""
+
+
 def _listener(host: str, port: int | None) -> socket.socket:
     from archive.errors import ServiceError
     from archive.services.site import listen
@@ -72,33 +98,22 @@ def _listener(host: str, port: int | None) -> socket.socket:
 
 @click.command()
 @click.option("--no-serve", is_flag=True, help="Stop after the summary.")
+@click.option(
+    "--study",
+    type=click.Choice(["differencing"], case_sensitive=False),
+    help="Instead, compare five ways of making excess phase from the same raw phase.",
+)
+@click.option("--events", type=click.IntRange(2), metavar="N", help="Only the study's first N occultations.")
 @host_option
 @port_option
-def demo(no_serve: bool, host: str, port: int | None) -> None:
+def demo(no_serve: bool, study: str | None, events: int | None, host: str, port: int | None) -> None:
     """Simulate a week of data, some of it faulty; ingest, process and validate it; serve the site."""
     from archive.connection import open_archive
-    from archive.search.filters import Filters
-    from archive.work.planning import Request
 
+    if events and not study:
+        raise UsageError("--events goes with --study")
     with ExitStack() as stack:
         archive = stack.enter_context(open_archive())
-        with tempfile.TemporaryDirectory(prefix="occulta-demo-") as folder:
-            _simulate(Path(folder))
-            ingested = ingest.ingest_with_progress(archive, [Path(folder)], f"{_VERSION}-input")
-        ingest.print_summary(ingested)
-        inputs = Filters(version=f"{_VERSION}-input", kind=None, quality="any")
-        older = process.process_with_progress(
-            archive, Request(f"{_VERSION}-old", inputs, settings=_OLDER_RECIPE)
-        )
-        process.print_summary(older)
-        processed = process.process_with_progress(archive, Request(_VERSION, inputs))
-        process.print_summary(processed)
-        _validate(archive)
-        if ingested.refused or older.failed or processed.failed:
-            raise SystemExit(1)
-        say(
-            f"The archive is in {archive.settings.home}. Try `occulta versions diff {_VERSION}-old "
-            f"{_VERSION}`."
-        )
+        page = differencing_study(archive, events) if study else _week(archive)
         if not no_serve:
-            serve_site(archive, stack.enter_context(_listener(host, port)), nightly=True)
+            serve_site(archive, stack.enter_context(_listener(host, port)), nightly=True, page=page)

@@ -49,6 +49,8 @@ def print_summary(summary: "IngestSummary") -> None:
         click.echo(f"  {number:,} {kind} in version {version}")
     for name, number in sorted(summary.references.items()):
         click.echo(f"  {counted(number, name.replace('_', ' ').removesuffix('s'))}")
+    for kind, number in sorted(summary.gnss.items()):
+        click.echo(f"  {counted(number, kind.removesuffix('s') + ' product')}")
     if summary.duplicates:
         click.echo(
             f"  {summary.duplicates:,} of these repeat an occultation in their version. Both are "
@@ -63,7 +65,7 @@ def print_summary(summary: "IngestSummary") -> None:
 @click.option("--version", metavar="NAME", help="Default: named after each file's centre and release.")
 @json_option
 def ingest(paths: tuple[Path, ...], version: str | None, as_json: bool) -> None:
-    """Add occultations, soundings and ECMWF fields, from files, folders and tar, zip, gz or Z archives."""
+    """Add occultations, orbits, clocks, soundings and ECMWF fields, from files, folders and archives."""
     from archive.connection import open_archive
 
     with open_archive() as archive:

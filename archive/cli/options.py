@@ -1,13 +1,13 @@
 """Options that several commands share."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import click
 
 from archive.cli.output import say
-from archive.search.filters import FILTERS, PRODUCT_FILTERS, SORTS, Filters, parse_filters
+from archive.search.filters import FILTERS, PRODUCT_FILTERS, SORTS, Filter, Filters, parse_filters
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
@@ -64,9 +64,10 @@ def filter_options(
     renamed: Mapping[str, str] | None = None,
     helps: Mapping[str, str] | None = None,
     without: tuple[str, ...] = (),
+    filters: Sequence[Filter] = FILTERS,
 ) -> Decorator:
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
-        for definition in (each for each in reversed(FILTERS) if each.name not in without):
+        for definition in (each for each in reversed(filters) if each.name not in without):
             flag = (renamed or {}).get(definition.name, definition.name)
             text = (helps or {}).get(definition.name, definition.help)
             name = f"filter_{definition.field}"
@@ -81,8 +82,8 @@ def filter_options(
 event_filter_options = filter_options(without=PRODUCT_FILTERS)
 
 
-def filter_pairs(options: Mapping[str, Any]) -> list[tuple[str, str]]:
-    return [(each.name, text) for each in FILTERS for text in options.get(f"filter_{each.field}", ())]
+def filter_pairs(options: Mapping[str, Any], filters: Sequence[Filter] = FILTERS) -> list[tuple[str, str]]:
+    return [(each.name, text) for each in filters for text in options.get(f"filter_{each.field}", ())]
 
 
 def filters_from(options: Mapping[str, Any], **defaults: Any) -> Filters:

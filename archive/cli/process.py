@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 _INPUT_HELPS = {
     "version": "Take inputs from this version only. Default: any imported one.",
-    "kind": "Start from excess-phase or from profile. Default: the lowest there is.",
+    "kind": "Start from raw-phase, excess-phase or profile. Default: the lowest there is.",
     "quality": "The input's own verdict: good, rejected or any (default).",
 }
 
@@ -42,7 +42,7 @@ def process_with_progress(archive: "Archive", request: "Request") -> "ProcessSum
     for failure in summary.failures:
         say(f"Failed {failure['id']}: {failure['reason']}")
     if not summary.selected and request.which == "missing":
-        say("No excess phase or bending angles match. `occulta status` shows what the archive holds.")
+        say("No phase or bending angles match. `occulta status` shows what the archive holds.")
     return summary
 
 

@@ -27,6 +27,12 @@ def _print_node(node: dict[str, Any], depth: int = 0, relation: str = "") -> Non
     click.echo(f"{indent}  made with {node['software']}{recipe}")
     if node["file"]:
         click.echo(f"{indent}  {node['file']['name']}, SHA-256 {node['file']['sha256']}")
+    for used in node["gnss"]:
+        what = f"{used['role']} {used['file']['name']} (gnss product {used['number']})"
+        click.echo(
+            f"{indent}  "
+            + (f"not with {what}, as {used['passed_over']}" if used["passed_over"] else f"with {what}")
+        )
     for key, words in (("inputs", "made from "), ("derived", "gave ")):
         for other in node.get(key, []):
             _print_node(other, depth + 1, words)

@@ -14,15 +14,28 @@ from archive.cli.output import say
 @recipe_option
 @set_option
 @click.option("--occultation", metavar="ID", help="Which one, in a file that holds several.")
+@click.option(
+    "--with",
+    "gnss",
+    metavar="PATH",
+    multiple=True,
+    type=click.Path(path_type=Path, readable=False),
+    help="For raw phase: a file or folder of orbits, clocks, station data or antennas. May be repeated.",
+)
 def retrieve(
-    file: Path, output: Path, recipe: str | None, settings: tuple[str, ...], occultation: str | None
+    file: Path,
+    output: Path,
+    recipe: str | None,
+    settings: tuple[str, ...],
+    occultation: str | None,
+    gnss: tuple[Path, ...],
 ) -> None:
     """Retrieve one profile from a file, with no archive. A rejected profile is written too, with status 1."""
     from archive.single_file import retrieve_file
     from processing.quality.checks import verdict
     from processing.retrieval import load_recipe
 
-    profile = retrieve_file(file, output, load_recipe(recipe or "default", settings), occultation)
+    profile = retrieve_file(file, output, load_recipe(recipe or "default", settings), occultation, gnss)
     for check in profile.checks:
         if check.outcome in ("failed", "repaired"):
             say(f"{check.outcome.capitalize()} {check}")

@@ -1,6 +1,8 @@
 """Commands that show or run the archive itself."""
 
+import os
 import socket
+import sys
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
@@ -13,6 +15,7 @@ if TYPE_CHECKING:
     from archive.connection import Archive
 
 DEFAULT_PORT = 8000
+_DESKTOPS = {"DISPLAY", "WAYLAND_DISPLAY"}
 _COUNTS = ("good", "rejected", "failed", "simulated")
 
 
@@ -47,6 +50,8 @@ def status(as_json: bool) -> None:
         f"Compares  {counted(total['soundings'], 'sounding')}, "
         f"{counted(total['model_times'], 'model time')}, {counted(total['collocations'], 'collocation')}"
     )
+    if total["gnss_products"]:
+        click.echo(f"Draws on  {counted(total['gnss_products'], 'orbit, clock, station or antenna product')}")
     night = f"last run {total['last_night']}" if total["last_night"] else "not run yet"
     click.echo(
         f"Nightly   {night}; {counted(total['reports'], 'report')}, "
@@ -70,12 +75,17 @@ def status(as_json: bool) -> None:
     print_table(("version", "origin", "kind", *_COUNTS, "from", "to"), table, right=_COUNTS)
 
 
-def serve_site(archive: "Archive", listener: socket.socket, nightly: bool) -> None:
+def serve_site(archive: "Archive", listener: socket.socket, nightly: bool, page: str = "") -> None:
+    """With `page`, that is opened in a browser if there is a desktop."""
     from archive.services import site
     from archive.services.nightly import scheduled
 
     def announce(url: str) -> None:
         say(f"Serving on {url} until Ctrl-C.")
+        if page:
+            say(f"Open {url}{page}")
+            if sys.stderr.isatty() and (sys.platform == "darwin" or os.environ.keys() & _DESKTOPS):
+                click.launch(url + page)
 
     with ExitStack() as stack, until_stopped():
         services = stack.enter_context(scheduled(archive)) if nightly else []

@@ -72,6 +72,14 @@ def _print_version(view: dict[str, Any], with_recipe: bool) -> None:
     lines = [
         ("Input", f"{entry['count']:,} {entry['kind']} from {entry['version']}") for entry in view["inputs"]
     ]
+    lines += [
+        (
+            "With",
+            f"{each['count']:,} {each['role']} of {each['centre']}, {each['class']}, {each['sampling']:g} s",
+        )
+        for each in view["gnss"]
+        if each["role"] != "antennas"
+    ]
     lines += [("Made by", ", ".join(view["software"])), ("Cite as", view["citation"])]
     lines += [("Stale", view["stale"] and f"{view['stale']:,}; see `occulta versions stale {view['name']}`")]
     if view["recipe"] and with_recipe:
@@ -188,7 +196,11 @@ def _print_rows(rows: list[dict[str, Any]], as_json: bool, nothing: str) -> None
         print_json(rows)
     elif rows:
         numbers = [key for key, value in rows[0].items() if isinstance(value, int)]
-        print_table(list(rows[0]), ([str(value) for value in row.values()] for row in rows), right=numbers)
+        print_table(
+            list(rows[0]),
+            (["" if value is None else str(value) for value in row.values()] for row in rows),
+            right=numbers,
+        )
     else:
         say(nothing)
 

@@ -14,6 +14,7 @@ from archive.catalogue.products import Location, NewFile, add_files, add_product
 from archive.catalogue.references import add_references
 from archive.catalogue.store_lock import lock_for_adding
 from archive.connection import Archive
+from archive.gnss.rows import add_gnss_product
 from archive.ingest.summary import IngestSummary
 from archive.store import size_of
 from processing.formats.containers import Member
@@ -66,7 +67,7 @@ def known_files(archive: Archive, arrivals: Sequence[Arrival], version: str | No
         given = among(File.sha256, [arrival.sha256 for arrival in arrivals])
         found = dict(session.execute(select(File.id, File.sha256).where(given, File.complete)).all())
         if found and version is not None:
-            # A file without products holds reference data, which belong to no version.
+            # A file without products holds reference data, orbits or clocks, which belong to no version.
             anywhere, here = (
                 {file for file, _, _ in _catalogued(session, list(found), name)} for name in (None, version)
             )
@@ -102,12 +103,17 @@ def catalogue(
         )
         duplicates = sum(add_products(session, list(placed)))
         grown, counts = {location.file_id for _, location, _ in entries}, Counter[str]()
+        gnss = Counter[str]()
         for arrival in arrivals:
             references = [reference for piece in arrival.pieces for reference in piece.references]
             if references and (
                 new := add_references(session, references, files[arrival.sha256], arrival.file.format)
             ):
                 counts += new
+                grown.add(files[arrival.sha256])
+            described = arrival.pieces[0].gnss
+            if described and add_gnss_product(session, described, files[arrival.sha256]):
+                gnss[described.kind] += 1
                 grown.add(files[arrival.sha256])
         # Last, so that a refused file leaves nothing; but before the commit, so that no row lacks its file.
         for arrival in arrivals:
@@ -116,6 +122,7 @@ def catalogue(
         (name, record.kind) for name, (record, _, _) in zip(names, entries, strict=True)
     )
     summary.references += counts
+    summary.gnss += gnss
     summary.duplicates += duplicates
     for arrival in arrivals:
         arrival.added = files[arrival.sha256] in grown

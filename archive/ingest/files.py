@@ -85,8 +85,10 @@ def _ingest_group(
         arrival.causes = [piece.refusal for piece in arrival.pieces if piece.refusal]
         if skipped := skipped_soundings(arrival.pieces):
             summary.notes.append(Refusal(arrival.member.location, f"left out {skipped}"))
+        for piece in (piece.gnss for piece in arrival.pieces if piece.gnss):
+            summary.notes += [Refusal(arrival.member.location, note) for note in piece.label.notes]
         # Reference data take locks of their own, and can be large.
-        if any(piece.references for piece in arrival.pieces):
+        if any(piece.references or piece.gnss for piece in arrival.pieces):
             _add(archive, [arrival], version, summary)
             arrival.pieces = []
         elif any(piece.records for piece in arrival.pieces):

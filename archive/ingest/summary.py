@@ -2,6 +2,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from processing.formats.containers import Refusal
+from processing.gnss_products import KINDS
 
 
 @dataclass
@@ -13,6 +14,7 @@ class IngestSummary:
     unchanged: int = 0
     products: Counter[tuple[str, str]] = field(default_factory=Counter)
     references: Counter[str] = field(default_factory=Counter)
+    gnss: Counter[str] = field(default_factory=Counter)
     duplicates: int = 0
     refused: list[Refusal] = field(default_factory=list)
     # What was left out of a file that is otherwise sound.
@@ -30,6 +32,7 @@ class IngestSummary:
             "references": {
                 name: self.references[name] for name in ("soundings", "model_columns", "model_times")
             },
+            "gnss": {kind: self.gnss[kind] for kind in KINDS},
             "duplicates": self.duplicates,
             "refused": [{"file": refusal.location, "cause": refusal.cause} for refusal in self.refused],
             "notes": [{"file": note.location, "note": note.cause} for note in self.notes],

@@ -1,6 +1,6 @@
 """The filters. One table serves the command line, the API and the search form."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -138,7 +138,7 @@ FILTERS = (
     Filter(
         "kind",
         "WORD",
-        "profile (default), moist-profile, electron-density or excess-phase.",
+        "profile (default), moist-profile, electron-density, excess-phase or raw-phase.",
         parsing.choice(KINDS),
     ),
     Filter("quality", "WORD", "good (default), rejected, failed or any.", parsing.choice(QUALITIES)),
@@ -164,13 +164,13 @@ PRODUCT_FILTERS = ("version", "kind", "quality", "saved")
 _BY_NAME = {definition.name: definition for definition in FILTERS}
 
 
-def parse_filters(pairs: Iterable[tuple[str, str]], **defaults: Any) -> Filters:
+def parsed_values(pairs: Iterable[tuple[str, str]], known: Mapping[str, Filter]) -> dict[str, Any]:
     """An empty value is no filter. An unknown name is an error, so that a slip never widens a search."""
     values: dict[str, Any] = {}
     for name, text in pairs:
-        definition = _BY_NAME.get(name.lower().replace("_", "-"))
+        definition = known.get(name.lower().replace("_", "-"))
         if definition is None:
-            raise UsageError(f"unknown parameter '{printable(name, 80)}'. {suggestion(name, _BY_NAME)}")
+            raise UsageError(f"unknown parameter '{printable(name, 80)}'. {suggestion(name, known)}")
         if not text.strip():
             continue
         try:
@@ -184,6 +184,11 @@ def parse_filters(pairs: Iterable[tuple[str, str]], **defaults: Any) -> Filters:
         elif values.get(definition.field, value) != value:
             raise UsageError(f"{definition.name} is given twice, with different values")
         values[definition.field] = value
+    return values
+
+
+def parse_filters(pairs: Iterable[tuple[str, str]], **defaults: Any) -> Filters:
+    values = parsed_values(pairs, _BY_NAME)
     filters = Filters(**(defaults | values))
     if (filters.near is None) != (filters.radius is None):
         raise UsageError("near and radius-km go together; give both")

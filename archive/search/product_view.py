@@ -11,6 +11,7 @@ from archive.catalogue.models import File, Product
 from archive.collocation.partners import collocations_of, partner_products, reference_copies
 from archive.connection import Archive
 from archive.errors import NotFoundError
+from archive.gnss.views import made_with
 from archive.search.results import describe
 from archive.versions.manifest import citation
 from archive.versions.provenance import linked
@@ -80,6 +81,7 @@ def product_view(archive: Archive, number: int) -> dict[str, Any]:
                 {**describe(source), "file": _file(source.file)}
                 for source in linked(session, product, upstream=True)
             ],
+            "gnss": made_with(session, product),
             "derived": [describe(other) for other in linked(session, product, upstream=False)],
             "collocations": _collocations(session, product),
             "related": [

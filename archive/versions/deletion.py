@@ -6,6 +6,7 @@ from sqlalchemy import BigInteger, delete, exists, func, insert, literal, or_, s
 from sqlalchemy.orm import Session, aliased
 from sqlalchemy.sql import column, table
 
+from archive.catalogue.gnss_models import GnssInput
 from archive.catalogue.models import File, Occultation, Product, ProductDetails, ProductInput, Version, Work
 from archive.catalogue.store_lock import lock_for_deleting
 from archive.catalogue.validation_models import Alert, Change, Collocation, ModelFields, ReferenceRow, Report
@@ -58,6 +59,7 @@ def _delete_products(session: Session, version: Version) -> int:
         delete(Work).where(or_(Work.version_id == version.id, Work.input_id.in_(ids))),
         delete(Report).filter_by(version_id=version.id),
         delete(Alert).filter_by(version_id=version.id),
+        delete(GnssInput).where(GnssInput.product_id.in_(ids)),
         delete(ProductInput).where(ProductInput.product_id.in_(ids)),
         delete(ProductDetails).where(ProductDetails.product_id.in_(ids)),
         delete(Product).where(own),

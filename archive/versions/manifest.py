@@ -7,9 +7,10 @@ import shutil
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import func, select
+from sqlalchemy import distinct, func, select
 from sqlalchemy.orm import Session, aliased
 
+from archive.catalogue.gnss_models import GnssInput, GnssRow
 from archive.catalogue.models import File, Occultation, Product, ProductInput, Version
 from archive.catalogue.versions import named_version
 from archive.connection import Archive
@@ -47,6 +48,13 @@ def write_manifest(session: Session, version: Version, path: Path) -> None:
         .where(ProductInput.product_id == Product.id)
         .scalar_subquery()
     )
+    gnss = (
+        select(func.array_agg(distinct(source_file.sha256)))
+        .join_from(GnssInput, GnssRow)
+        .join(source_file, source_file.id == GnssRow.file_id)
+        .where(GnssInput.product_id == Product.id, GnssInput.refusal.is_(None))
+        .scalar_subquery()
+    )
     columns = (
         Occultation.name,
         Product.kind,
@@ -57,7 +65,12 @@ def write_manifest(session: Session, version: Version, path: Path) -> None:
         File.name,
         File.sha256,
     )
-    query = select(*columns, inputs, Product.software).select_from(Product).join(Occultation).outerjoin(File)
+    query = (
+        select(*columns, func.array_cat(inputs, gnss), Product.software)
+        .select_from(Product)
+        .join(Occultation)
+        .outerjoin(File)
+    )
     query = query.where(Product.version_id == version.id, Product.current).order_by(Product.time, Product.id)
     with path.open("w", newline="", encoding="utf-8") as stream:
         writer = csv.writer(stream, lineterminator="\n")

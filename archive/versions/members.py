@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from sqlalchemy import select
+from sqlalchemy import Text, case, cast, func, select
+from sqlalchemy.dialects.postgresql import aggregate_order_by
 from sqlalchemy.orm import Session
 
 from archive.catalogue.arrays import among
+from archive.catalogue.gnss_models import GnssInput
 from archive.catalogue.models import QUALITIES, Product, ProductInput, Version
 from archive.search.conditions import event_conditions
 from archive.search.filters import Filters
@@ -43,6 +45,14 @@ def profile_conditions(filters: Filters) -> list[Any]:
     return [Product.kind == "profile", Product.current, *event_conditions(filters)]
 
 
+def _fingerprint() -> Any:
+    """Excess phase made here is the same input wherever its raw phase, orbits and clocks are the same."""
+    used = func.array_agg(aggregate_order_by(GnssInput.gnss_id, GnssInput.gnss_id))
+    query = select(func.hashtextextended(cast(used, Text), ProductInput.raw_id))
+    query = query.where(GnssInput.product_id == ProductInput.input_id, GnssInput.refusal.is_(None))
+    return query.correlate(ProductInput).scalar_subquery()
+
+
 def members_of(session: Session, version: Version, filters: Filters, most: int) -> Members:
     where = [Product.version_id == version.id, *profile_conditions(filters)]
     if count_rows(session, where, most + 1) > most:
@@ -56,7 +66,7 @@ def members_of(session: Session, version: Version, filters: Filters, most: int) 
         Product.mission,
         Product.transmitter,
         Product.simulated,
-        ProductInput.input_id,
+        case((ProductInput.raw_id.is_(None), ProductInput.input_id), else_=_fingerprint()),
     )
     query = select(Product.occultation_id, Product.id, Product.quality, *columns).outerjoin(
         ProductInput, ProductInput.product_id == Product.id

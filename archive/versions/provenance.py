@@ -7,10 +7,12 @@ from typing import Any
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from archive.catalogue.gnss_models import GnssRow
 from archive.catalogue.models import File, Product, ProductInput
 from archive.catalogue.versions import named_version
 from archive.connection import Archive
 from archive.errors import NotFoundError
+from archive.gnss.views import made_with
 from archive.search.conditions import event_conditions
 from archive.search.filters import parse_filters
 from archive.search.results import describe
@@ -35,7 +37,16 @@ def find_products(session: Session, name: str, version: str | None = None) -> li
         where = [Product.id == int(name)]
     elif re.fullmatch(r"[0-9a-fA-F]{64}", name) or (len(name) < 4096 and Path(name).exists()):
         checksums = _checksums(Path(name)) if Path(name).exists() else [name.lower()]
-        where = [Product.file_id.in_(select(File.id).where(File.sha256.in_(checksums[:50_000])))]
+        files = select(File.id).where(File.sha256.in_(checksums[:50_000]))
+        if (
+            number := session.scalar(select(GnssRow.id).where(GnssRow.file_id.in_(files)).limit(1))
+            if len(checksums) == 1
+            else None
+        ):
+            raise UsageError(
+                f"that is no occultation; `occulta gnss show {number}` says what was made with it"
+            )
+        where = [Product.file_id.in_(files)]
     else:
         try:
             where = [
@@ -76,6 +87,7 @@ def _node(session: Session, product: Product, *directions: str) -> dict[str, Any
         "current": product.current,
         "file": file and {name: getattr(file, name) for name in ("name", "sha256", "format", "source")},
         "software": f"{product.centre} {product.release}",
+        "gnss": made_with(session, product) if product.kind == "excess-phase" or not file else [],
         "recipe": product.version.recipe,
         **{
             direction: [

@@ -3,26 +3,32 @@
 from typing import Any
 
 import numpy as np
+from sqlalchemy.orm import Session
 
 from archive.catalogue import contents
 from archive.catalogue.models import Product
 from archive.connection import Archive
+from archive.gnss.rows import inputs_of, listing_of
 from archive.search.results import describe
-from archive.store import checksum
+from archive.store import Store, checksum
 from archive.versions.provenance import find_products, linked
-from archive.work.retrieval import retrieved_file
+from archive.work import making
 from processing.errors import OccultaError, RetrievalError
 from processing.formats.registry import read_records
 from processing.quality.checks import failed_names
-from processing.records import Profile
+from processing.records import ExcessPhase, Profile, RawPhase, Record
 from processing.software import VERSION
 
 # Files hold single precision, and another machine's libraries may round differently.
 TOLERANCE = 1e-5
+# Excess phase and its orbits are compared in metres and seconds, since their size says nothing.
+_IN_METRES = ("time", "phase_l1", "phase_l2", "open_loop_model", "receiver_position", "transmitter_position")
 
 
 def _arrays(content: bytes) -> dict[str, Any]:
     (profile,) = read_records(content, "")
+    if isinstance(profile, ExcessPhase):
+        return {name: values for name, values in vars(profile).items() if isinstance(values, np.ndarray)}
     assert isinstance(profile, Profile)
     columns = {"altitude": profile.by_altitude, "impact_parameter": profile.by_impact}
     return {
@@ -42,15 +48,27 @@ def _largest_change(name: str, old: Any, new: Any) -> float | None:
         or not np.array_equal(np.isnan(old), np.isnan(new))
     ):
         return None
+    if name in _IN_METRES:
+        return float(np.nanmax(np.abs(new - old), initial=0.0))
     floor = (
         1e-4 if "bending" in name else 1e3 if name == "altitude" else 1.0 if name.endswith("itude") else 0.0
     )
-    return float(np.nanmax(np.abs(new - old) / np.maximum(np.abs(old), floor or 1e-30)))
+    return float(np.nanmax(np.abs(new - old) / np.maximum(np.abs(old), floor or 1e-30), initial=0.0))
 
 
-def _compare(archive: Archive, product: Product, source: Product) -> dict[str, Any]:
+def _again(session: Session, store: Store, product: Product, source: Product) -> tuple[Record, bytes]:
+    """Raw phase gets the orbits and clocks that it had, whatever has arrived since."""
+    record = contents.record_of(store, source)
+    if not isinstance(record, RawPhase):
+        return making.profile_file(record, source, product.version)
+    used = {row.gnss_id: listing_of(row.gnss) for row in inputs_of(session, product.id) if not row.refusal}
+    inputs = making.inputs_for(store, record, product.version, list(used.values()))
+    return making.excess_file(inputs, source, product.version)
+
+
+def _compare(archive: Archive, session: Session, product: Product, source: Product) -> dict[str, Any]:
     try:
-        profile, content = retrieved_file(archive.store, source, product.version)
+        profile, content = _again(session, archive.store, product, source)
         failed, reason = failed_names(profile.checks), None
     except RetrievalError as error:
         content, failed, reason = None, failed_names(getattr(error, "checks", ())), str(error)
@@ -85,4 +103,4 @@ def reproduce(archive: Archive, name: str, version: str | None = None) -> list[d
             raise OccultaError(
                 f"{name} was imported, not made here, so there is nothing to reproduce it from"
             )
-        return [_compare(archive, product, sources[0]) for product, sources in made if sources]
+        return [_compare(archive, session, product, sources[0]) for product, sources in made if sources]

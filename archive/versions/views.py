@@ -7,10 +7,12 @@ from typing import Any
 from sqlalchemy import Date, cast, distinct, func, select
 from sqlalchemy.orm import Session, aliased
 
-from archive.catalogue.models import QUALITIES, File, Occultation, Product, ProductInput, Version
+from archive.catalogue.gnss_models import GnssInput, GnssRow
+from archive.catalogue.models import FIRST_INPUT, QUALITIES, File, Occultation, Product, ProductInput, Version
 from archive.catalogue.version_models import VersionLog
 from archive.catalogue.versions import named_version
 from archive.connection import Archive
+from archive.gnss.staleness import better_products
 from archive.search.conditions import event_conditions
 from archive.search.filters import Filters
 from archive.search.results import count_rows
@@ -46,6 +48,15 @@ def version_list(archive: Archive) -> list[dict[str, Any]]:
         return [_describe(version, holdings) for version in versions]
 
 
+def _made_with(session: Session, own: tuple[Any, ...]) -> list[dict[str, Any]]:
+    keys = GnssInput.role, GnssRow.centre, GnssRow.product_class.label("class"), GnssRow.sampling
+    query = select(*keys, func.count(distinct(Product.id)).label("count")).select_from(Product)
+    query = query.join(ProductInput, ProductInput.product_id == Product.id)
+    query = query.join(GnssInput, GnssInput.product_id == ProductInput.input_id).join(GnssRow)
+    query = query.where(*own, ProductInput.raw_id.is_not(None), GnssInput.refusal.is_(None))
+    return [dict(row) for row in session.execute(query.group_by(*keys).order_by(*keys)).mappings()]
+
+
 def made_from(session: Session, number: int, *where: Any) -> dict[str, Any]:
     """How many of a version's products come from each version and kind of input, and by which software."""
     source, own = aliased(Product), (Product.version_id == number, Product.current, *where)
@@ -55,14 +66,16 @@ def made_from(session: Session, number: int, *where: Any) -> dict[str, Any]:
         .select_from(Product)
         .join(ProductInput, ProductInput.product_id == Product.id)
     )
-    query = query.join(source, source.id == ProductInput.input_id).join(
-        Version, Version.id == source.version_id
-    )
+    query = query.join(source, source.id == FIRST_INPUT).join(Version, Version.id == source.version_id)
     makers = session.execute(select(Product.centre, Product.release).where(*own).distinct())
     return {
         "inputs": [
-            dict(row) for row in session.execute(query.where(*own).group_by(*keys).order_by(*keys)).mappings()
+            dict(row)
+            for row in session.execute(
+                query.where(*own, Product.kind == "profile").group_by(*keys).order_by(*keys)
+            ).mappings()
         ],
+        "gnss": _made_with(session, own),
         "software": sorted(f"{centre} {release}" for centre, release in makers),
     }
 
@@ -86,8 +99,15 @@ def version_view(archive: Archive, name: str) -> dict[str, Any]:
 
 
 def stale_products(archive: Archive, name: str, limit: int | None = None) -> list[dict[str, Any]]:
-    """Each product whose input has been replaced, outranked or withdrawn, with the input it would get now."""
+    """Each product whose input has been replaced, outranked or withdrawn, with the input it would get now.
+
+    Where that is the same, `better_gnss_file` names the orbit or clock product that has arrived.
+    """
     made, old, old_file = aliased(Product), aliased(Product), aliased(File)
+    better_ones, better = better_products(made)
+    better_file = aliased(File)
+    better_name = better_ones.with_only_columns(better_file.name).where(better_file.id == better.file_id)
+    better_name = better_name.order_by(better.id.desc())
     with archive.snapshot() as session:
         query = (
             select(
@@ -97,11 +117,12 @@ def stale_products(archive: Archive, name: str, limit: int | None = None) -> lis
                 old_file.name.label("input_file"),
             )
             .add_columns(Product.id.label("better_input"), File.name.label("better_file"))
+            .add_columns(better_name.limit(1).scalar_subquery().label("better_gnss_file"))
             .where(
                 supersedes_input(made, named_version(session, name).id),
                 Occultation.id == made.occultation_id,
             )
-            .where(old.id == ProductInput.input_id, old_file.id == old.file_id, File.id == Product.file_id)
+            .where(old.id == FIRST_INPUT, old_file.id == old.file_id, File.id == Product.file_id)
         )
         return [
             dict(row) for row in session.execute(query.order_by(made.time, made.id).limit(limit)).mappings()
@@ -117,6 +138,7 @@ def coverage(archive: Archive, name: str, filters: Filters) -> list[dict[str, An
         own = select(*keys, Product.quality, func.count(distinct(Product.occultation_id))).group_by(
             *keys, Product.quality
         )
+        own = own.where(Product.kind == "profile") if version.recipe else own
         for day, mission, quality, count in session.execute(
             own.where(Product.version_id == version.id, Product.current, *event_conditions(filters))
         ):

@@ -2,8 +2,8 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -21,6 +21,7 @@ from archive.search.results import fetch
 from archive.services import workers
 from archive.services.broker import with_broker
 from archive.services.shared import SharedService
+from archive.settings import Settings
 from archive.work.planning import Plan, Request, make_plan
 from archive.work.queue import Sender, queue_name, retrieval_queues
 from processing.errors import UsageError
@@ -121,7 +122,11 @@ class _Run:
                     .where(among(Product.occultation_id, done))
                 )
                 summary.count(
-                    session.execute(made.where(Product.current, Product.version_id == self.version_id))
+                    session.execute(
+                        made.where(
+                            Product.current, Product.version_id == self.version_id, Product.kind == "profile"
+                        )
+                    )
                 )
         return bool(done)
 
@@ -150,6 +155,21 @@ def _wait(
             patience, last_change = min(2 * patience, 900.0), time.monotonic()
 
 
+@contextmanager
+def running_workers(
+    archive: Archive, count: int | None = None
+) -> Iterator[tuple[Settings, list[SharedService]]]:
+    """The broker and this machine's workers. Runs within it share them, and so start at once."""
+    with ExitStack() as stack:
+        settings, services = stack.enter_context(with_broker(archive.settings))
+        with closing(Sender(settings, retrieval_queues(archive))) as sender:
+            sender.check()
+        if count := workers.default_count() if count is None else count:
+            command = workers.command(retrieval_queues(archive), count)
+            services.append(stack.enter_context(workers.shared(settings, "workers", command).running()))
+        yield settings, services
+
+
 def process(
     archive: Archive, request: Request, report: Callable[[ProcessSummary], None] = lambda summary: None
 ) -> ProcessSummary:
@@ -163,18 +183,12 @@ def process(
     if not plan.count:
         return summary
     report(summary)
-    with ExitStack() as stack:
-        settings, services = stack.enter_context(with_broker(archive.settings))
-        # Workers take from the two queues in turn, so new data never wait behind a reprocessing.
-        urgent = plan.near_real_time or plan.count <= _BATCH
-        sender = stack.enter_context(
-            closing(Sender(settings, queue_name(archive, "new" if urgent else "bulk")))
-        )
-        sender.check()
-        count = workers.default_count() if request.workers is None else request.workers
-        if count:
-            command = workers.command(retrieval_queues(archive), count)
-            services.append(stack.enter_context(workers.shared(settings, "workers", command).running()))
+    # Workers take from the two queues in turn, so new data never wait behind a reprocessing.
+    queue = queue_name(archive, "new" if plan.near_real_time or plan.count <= _BATCH else "bulk")
+    with (
+        running_workers(archive, request.workers) as (settings, services),
+        closing(Sender(settings, queue)) as sender,
+    ):
         _wait(_Run(archive, sender, plan), [*archive.services, *services], summary, report)
     with archive.transaction() as session:
         merge_tallies(session)

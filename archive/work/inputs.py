@@ -5,14 +5,17 @@ from typing import Any
 from sqlalchemy import Integer, Text, and_, case, exists, literal, or_, select, tuple_
 from sqlalchemy.orm import Session, aliased
 
-from archive.catalogue.models import Product, ProductInput, Version
+from archive.catalogue.models import FIRST_INPUT, Product, ProductInput, Version
 from archive.catalogue.products import MADE_HERE_RANK
 from archive.catalogue.versions import ALL_VERSIONS, named_version
+from archive.gnss.staleness import is_outranked
 from archive.search.conditions import Condition, event_conditions
 from archive.search.filters import Filters
 from processing.errors import UsageError
+from processing.records import IONOSPHERIC_RANK
 
-INPUT_KINDS = ("excess-phase", "profile")
+# The lowest level, which is preferred, comes first.
+INPUT_KINDS = ("raw-phase", "excess-phase", "profile")
 
 
 def restrictions(session: Session, filters: Filters) -> dict[str, Any]:
@@ -36,12 +39,14 @@ def _is_best(only_kind: Any, only_version: Any) -> Condition:
             product.current,
             product.file_id.is_not(None),
             product.kind.in_(INPUT_KINDS),
+            or_(product.kind != "raw-phase", product.rank > IONOSPHERIC_RANK),
             or_(only_kind.is_(None), product.kind == only_kind),
             or_(imported, product.version_id == only_version),
         )
 
     def merit(product: Any) -> Any:
-        return tuple_(case((product.kind == "excess-phase", 1), else_=0), product.rank, product.version_id)
+        level = case({kind: -index for index, kind in enumerate(INPUT_KINDS)}, value=product.kind)
+        return tuple_(level, product.rank, product.version_id)
 
     other = aliased(Product)
     better = exists().where(
@@ -58,7 +63,7 @@ def _filtered(filters: Filters) -> list[Condition]:
 
 
 def best_inputs(session: Session, filters: Filters) -> list[Condition]:
-    """One for each occultation: its excess phase, or else the imported profile that holds the most."""
+    """One for each occultation: its raw or excess phase, or else the imported profile that holds the most."""
     only = restrictions(session, filters)
     return [
         _is_best(literal(only["only_kind"], Text), literal(only["only_version"], Integer)),
@@ -82,8 +87,8 @@ def is_in(target: int, quality: str | None = None) -> Condition:
 
 
 def supersedes_input(made: Any, target: int) -> Condition:
-    """`Product` is now the best input for `made`, and not the one that its `ProductInput` names."""
-    other_input = ProductInput.product_id == made.id, ProductInput.input_id != Product.id
+    """`Product` is now the best input for `made`, and it or an orbit or clock is better than was used."""
+    other_input = ProductInput.product_id == made.id, or_(Product.id != FIRST_INPUT, is_outranked(made))
     return and_(
         _in_version(made, target), *other_input, _is_best(ProductInput.only_kind, ProductInput.only_version)
     )

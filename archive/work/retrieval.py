@@ -4,33 +4,24 @@ import logging
 from collections.abc import Sequence
 from typing import Any
 
-from sqlalchemy import delete, select
+from sqlalchemy import delete, false, select, update
 from sqlalchemy.exc import OperationalError
 from sqlalchemy.orm import Session
 
-from archive.catalogue import contents
 from archive.catalogue.arrays import among
 from archive.catalogue.models import Product, ProductInput, Version, Work
 from archive.catalogue.products import (
-    MADE_HERE_RANK,
-    Location,
-    NewFile,
     add_files,
     add_products,
-    product_of,
-    product_without_file,
 )
 from archive.catalogue.store_lock import lock_for_adding
 from archive.catalogue.versions import held
 from archive.connection import Archive
+from archive.gnss.rows import input_rows
+from archive.gnss.staleness import is_outranked
 from archive.search.results import batches
-from archive.store import Store
-from processing.errors import InputError, OccultaError, RetrievalError
-from processing.formats import profile_file
-from processing.records import Profile
-from processing.retrieval.chain import retrieve
-from processing.retrieval.provenance import provenance
-from processing.retrieval.recipe import Recipe
+from archive.work.outcomes import Outcome, outcome_of, without_profile
+from processing.errors import OccultaError
 from processing.text import printable
 
 MOST_ATTEMPTS = 3
@@ -44,41 +35,18 @@ def _claim(session: Session, numbers: Sequence[int], *where: Any) -> Sequence[Wo
     return session.scalars(query.with_for_update(skip_locked=True)).all()
 
 
-def retrieved_file(store: Store, source: Product, version: Version) -> tuple[Profile, bytes]:
-    assert source.file is not None
-    recipe = Recipe.model_validate(version.recipe)
-    profile = retrieve(contents.record_of(store, source), recipe)
-    attributes = provenance(recipe, source.kind, source.file.name, source.file.sha256)
-    attributes |= {
-        "occultation_id": source.occultation.name,
-        "version": version.name,
-        "input_version": source.version.name,
-    }
-    return profile, profile_file.profile_bytes(profile, attributes)
-
-
-def _retrieved(
-    archive: Archive, work: Work, source: Product, version: Version
-) -> tuple[Product, NewFile | None]:
-    """The product lacks its file's number until that file is catalogued."""
-    if work.attempts > MOST_ATTEMPTS:
-        reason = work.last_error or f"the worker died or ran out of time on it {MOST_ATTEMPTS} times"
-        return product_without_file(contents.event_of(source), reason, ()), None
-    try:
-        profile, content = retrieved_file(archive.store, source, version)
-    except (RetrievalError, InputError) as error:
-        checks = getattr(error, "checks", ())
-        return product_without_file(contents.event_of(source), printable(str(error)), checks), None
-    name = contents.file_name(source.occultation.name, version.name, profile.kind)
-    file = NewFile(archive.store.put(content), len(content), name, "retrieved here", profile_file.FORMAT.name)
-    return product_of(profile, Location(0, 0, len(content), 0), MADE_HERE_RANK), file
-
-
 def _existing(session: Session, version: Version, claimed: Sequence[Work]) -> dict[int, Any]:
     """The version's profiles of these occultations."""
-    columns = Product.quality, ProductInput.input_id, ProductInput.only_kind, ProductInput.only_version
-    query = select(Product.occultation_id, *columns).filter_by(version_id=version.id, kind="profile")
-    query = query.where(
+    columns = (
+        Product.quality,
+        ProductInput.input_id,
+        ProductInput.raw_id,
+        ProductInput.only_kind,
+        ProductInput.only_version,
+    )
+    outranked = is_outranked(Product) if any(work.rebuild for work in claimed) else false()
+    query = select(Product.occultation_id, *columns, outranked.label("outranked")).select_from(Product)
+    query = query.filter_by(version_id=version.id, kind="profile").where(
         Product.current, among(Product.occultation_id, [work.occultation_id for work in claimed])
     )
     rows = session.execute(query.join(ProductInput, ProductInput.product_id == Product.id))
@@ -89,27 +57,51 @@ def _is_wanted(work: Work, version: Version, existing: Any) -> bool:
     """Since it was asked for, another run may have done it, or the version may have been published."""
     if existing is None or existing.quality == "failed":
         return version.state == "draft" or version.open
-    return version.state == "draft" and work.rebuild and existing.input_id != work.input_id
+    stale = existing.outranked or (existing.raw_id or existing.input_id) != work.input_id
+    return version.state == "draft" and work.rebuild and stale
+
+
+def _outcome(archive: Archive, session: Session, work: Work, source: Product, version: Version) -> Outcome:
+    if work.attempts > MOST_ATTEMPTS:
+        reason = work.last_error or f"the worker died or ran out of time on it {MOST_ATTEMPTS} times"
+        return Outcome(without_profile(source, reason))
+    return outcome_of(session, archive.store, source, version)
+
+
+def _link(session: Session, outcome: Outcome, source: Product, chosen: Any, raw_id: int | None) -> None:
+    only = {"only_kind": chosen.only_kind, "only_version": chosen.only_version}
+    profile, first = outcome.profile[0], (outcome.excess_phase or outcome.profile)[0]
+    session.add(ProductInput(product_id=first.id, input_id=source.id, raw_id=raw_id, **only))
+    if first is not profile:
+        session.add(ProductInput(product_id=profile.id, input_id=first.id, raw_id=source.id, **only))
+    if outcome.chooser:
+        session.add_all(input_rows(outcome.chooser, first.id))
 
 
 def _make(archive: Archive, session: Session, version: Version, claimed: Sequence[Work]) -> None:
     existing = _existing(session, version, claimed)
     wanted = [work for work in claimed if _is_wanted(work, version, existing.get(work.occultation_id))]
-    sources = [
-        each for batch in batches(session, (work.input_id for work in wanted), Product.file) for each in batch
+    # Excess phase that an earlier attempt made goes with that attempt's profile, unless it is published.
+    earlier = {work.id: row for work in wanted if (row := existing.get(work.occultation_id)) and row.raw_id}
+    kept = {} if version.state == "draft" else earlier
+    if earlier and not kept:
+        replaced = among(Product.id, [row.input_id for row in earlier.values()])
+        session.execute(update(Product).where(replaced).values(current=False))
+    numbers = (kept.get(work.id, work).input_id for work in wanted)
+    sources = [each for batch in batches(session, numbers, Product.file) for each in batch]
+    outcomes = [_outcome(archive, session, *pair, version) for pair in zip(wanted, sources, strict=True)]
+    made = [
+        (*each, source)
+        for outcome, source in zip(outcomes, sources, strict=True)
+        for each in filter(None, (outcome.excess_phase, outcome.profile))
     ]
-    made = [_retrieved(archive, work, source, version) for work, source in zip(wanted, sources, strict=True)]
-    numbers = add_files(session, (file for _, file in made if file))
-    for product, file in made:
-        product.file_id = numbers[file.sha256] if file else None
-    add_products(
-        session,
-        [(product, source.occultation, version) for (product, _), source in zip(made, sources, strict=True)],
-    )
-    for work, (product, _) in zip(wanted, made, strict=True):
+    files = add_files(session, (file for _, file, _ in made if file))
+    for product, file, _ in made:
+        product.file_id = files[file.sha256] if file else None
+    add_products(session, [(product, source.occultation, version) for product, _, source in made])
+    for work, outcome, source in zip(wanted, outcomes, sources, strict=True):
         chosen = existing.get(work.occultation_id, work) if work.rebuild else work
-        only = {"only_kind": chosen.only_kind, "only_version": chosen.only_version}
-        session.add(ProductInput(product_id=product.id, input_id=work.input_id, **only))
+        _link(session, outcome, source, chosen, kept[work.id].raw_id if work.id in kept else None)
 
 
 def _begin(

@@ -32,6 +32,7 @@ def excess_phase_bytes(phase: ExcessPhase, provenance: Mapping[str, str]) -> byt
         "epoch_gps_seconds": phase.epoch,
         "frequency_l1": phase.frequency_l1,
         "frequency_l2": phase.frequency_l2,
+        "gnss_files": phase.gnss_files,
         **provenance,
     }
     series = {
@@ -67,6 +68,7 @@ def _read(source: Source) -> list[Record]:
         frequency_l1=first,
         frequency_l2=second,
         open_loop_model=file.optional("open_loop_model"),
+        gnss_files=file.text("gnss_files", longest=100_000),
         checks=own_attributes.read_checks(file),
         **required,  # type: ignore[arg-type]
         **optional,  # type: ignore[arg-type]

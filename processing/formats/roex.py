@@ -17,13 +17,12 @@ from processing.formats.text_columns import Lines, as_strings, grouped
 from processing.geodesy.time_scales import utc_from_gps
 from processing.gnss.signals import best_signals, wavelengths
 from processing.gnss_products import Tracking
-from processing.records import Event, Link, Origin, RawPhase
+from processing.records import IONOSPHERIC_RANK, Event, Link, Origin, RawPhase
 from processing.satellites import receiver_from_code, transmitter_name
 
 # A channel without lock goes on writing phase and code, with an SNR of 0 or √2.
 _UNLOCKED = 2.0
 _FARTHEST_CODE = 1e8
-IONOSPHERIC_RANK = 0
 
 
 def _codes(header: Header, label: str) -> list[str]:

@@ -17,7 +17,7 @@ class Series(NamedTuple):
 
 
 def series_bytes(attributes: Mapping[str, Any], series: Mapping[str, Series]) -> bytes:
-    """What has no values is left out. Signal strength needs only single precision."""
+    """What has no values is left out."""
     with scratch_path() as path:
         with new_netcdf(path) as dataset:
             dataset.setncatts({name: value for name, value in attributes.items() if value is not None})
@@ -29,9 +29,7 @@ def series_bytes(attributes: Mapping[str, Any], series: Mapping[str, Series]) ->
                     if dimension not in dataset.dimensions:
                         dataset.createDimension(dimension, size)
                 fill = None if name in dimensions else np.nan
-                variable = dataset.createVariable(
-                    name, "f4" if "snr" in name else "f8", dimensions, fill_value=fill
-                )
+                variable = dataset.createVariable(name, "f8", dimensions, fill_value=fill)
                 variable.setncatts({"long_name": meaning, "units": units})
                 variable.set_auto_maskandscale(False)
                 defined.append((variable, values))

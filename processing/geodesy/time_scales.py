@@ -38,3 +38,8 @@ def iso_time(time: datetime) -> str:
 def iso_second(time: datetime | None) -> str | None:
     """To the whole second, for the clock times that the catalogue records."""
     return None if time is None else iso_time(time.replace(microsecond=0))
+
+
+def gps_text(seconds: float) -> str:
+    """GPS time itself as a date and time, with no zone, as orbit and clock files give it."""
+    return iso_time(GPS_EPOCH + timedelta(milliseconds=round(seconds * 1000))).removesuffix("Z")

@@ -161,7 +161,7 @@ def _spectra(clock: ClockCurve, weight: float = 0.0) -> tuple[dict[float, float]
 
 
 def _mean(tables: list[dict[float, float]]) -> dict[float, float]:
-    """Where at least half of the clocks have a value, so that a curve does not zigzag between sets of them."""
+    """Where half of the clocks have a value, so that a curve does not zigzag between sets of them."""
     values = {key: [table[key] for table in tables if key in table] for key in sorted(set().union(*tables))}
     return {key: float(np.mean(each)) for key, each in values.items() if 2 * len(each) >= len(tables)}
 

@@ -8,7 +8,7 @@ import numpy as np
 from processing.arrays import Array, dot, length, unit
 from processing.errors import InputError
 from processing.geodesy.frames import EARTH_ROTATION, working_from_earth_fixed
-from processing.geodesy.time_scales import iso_second, utc_from_gps
+from processing.geodesy.time_scales import gps_text
 from processing.gnss.clock_statistics import by_constellation
 from processing.gnss.orbit_interpolation import DEGREE, OrbitCurve
 from processing.gnss_products import Orbits, Track, usual_interval
@@ -92,8 +92,8 @@ def compare_orbits(first: Orbits, second: Orbits) -> dict[str, Any]:
     if not tables:
         raise InputError("they do not overlap in time")
     return {
-        "start": iso_second(utc_from_gps(first.epoch + min(span[0] for span in spans))),
-        "end": iso_second(utc_from_gps(first.epoch + max(span[1] for span in spans))),
+        "start": gps_text(first.epoch + min(span[0] for span in spans)),
+        "end": gps_text(first.epoch + max(span[1] for span in spans)),
         **by_constellation(tables, _figures),
         "left_out": sorted({*first.tracks, *second.tracks} - {*tables, *(pairs[name] for name in tables)}),
     }

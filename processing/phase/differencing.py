@@ -157,6 +157,7 @@ def excess_phase(inputs: Inputs, limits: Limits) -> ExcessPhase:
         transmitter_position=transmitter,
         open_loop_model=excess.model + shift if np.isfinite(excess.model).any() else None,
         checks=tuple(checks),
+        gnss_files=inputs.chooser.as_json(),
     )
     try:
         return summarised(phase)

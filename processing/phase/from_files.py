@@ -10,7 +10,7 @@ from processing.phase.library import Listing, Shelf
 
 
 def shelve(paths: Iterable[str | os.PathLike[str]]) -> tuple[list[Listing], Shelf]:
-    listings, products = {}, {}
+    listings, products = dict[str, Listing](), {}
     for member, product in (each for path in paths for each in read_gnss_members(path)):
         assert isinstance(member.content, bytes)
         sha256 = hashlib.sha256(member.content).hexdigest()

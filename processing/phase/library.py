@@ -1,5 +1,6 @@
 """The orbit, clock, station and antenna files that an event may draw on, each read once."""
 
+import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
@@ -12,7 +13,8 @@ from processing.gnss_products import Clock, GnssProduct, Track
 from processing.gnss_summary import Summary
 
 Series = TypeVar("Series", Track, Clock)
-_MOST_KEPT = 48
+# One event can need this many, however large they are.
+_FEWEST_KEPT, _MOST_KEPT = 8, 64
 _MOST_BYTES = 400 * 1024**2
 
 
@@ -30,14 +32,16 @@ class Shelf:
 
     def __init__(self, read: Callable[[Listing], GnssProduct]) -> None:
         self._read, self._kept = read, OrderedDict[Hashable, tuple[int, Any]]()
+        self._lock = threading.RLock()
 
     def _remembered(self, key: Hashable, size: int, make: Callable[[], Any]) -> Any:
-        entry = self._kept.pop(key, None) or (size, make())
-        self._kept[key] = entry
-        while len(self._kept) > _MOST_KEPT or (
-            len(self._kept) > 4 and sum(size for size, _ in self._kept.values()) > _MOST_BYTES
-        ):
-            self._kept.popitem(last=False)
+        with self._lock:
+            entry = self._kept.pop(key, None) or (size, make())
+            self._kept[key] = entry
+            while len(self._kept) > _MOST_KEPT or (
+                len(self._kept) > _FEWEST_KEPT and sum(size for size, _ in self._kept.values()) > _MOST_BYTES
+            ):
+                self._kept.popitem(last=False)
         return entry[1]
 
     def product(self, listing: Listing) -> Any:

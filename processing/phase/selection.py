@@ -1,5 +1,6 @@
 """Pick the best product that covers an event, and keep a record of the choice."""
 
+import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -133,6 +134,12 @@ class Chooser:
 
     def choose(self, need: Need, load: Callable[[list[Listing]], Loaded]) -> Loaded:
         return self.first_that_serves(need, self.candidates(need), load)
+
+    def as_json(self) -> str:
+        used = sorted(
+            (use.need.role, use.listing.name, use.listing.sha256) for use in self.uses if not use.refusal
+        )
+        return json.dumps([dict(zip(("role", "name", "sha256"), each, strict=True)) for each in used])
 
     def lack(self, need: Need, causes: str = "") -> CoverageError:
         wanted = [

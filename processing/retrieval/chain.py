@@ -55,10 +55,10 @@ def retrieve(record: Record, recipe: Recipe | None = None) -> Profile:
 
 
 def lowest_level(records: Iterable[Record]) -> list[Record]:
-    """One record for each event: its excess phase where there is one."""
+    """One record for each event: its phase where there is any."""
     chosen: dict[tuple[object, ...], Record] = {}
     for record in records:
         key = record.event.receiver, record.event.transmitter, record.event.time
-        if key not in chosen or isinstance(record, ExcessPhase):
+        if key not in chosen or not isinstance(record, Profile):
             chosen[key] = record
     return list(chosen.values())

@@ -44,7 +44,7 @@ def _slant_delay(sine: Array, wet_error: float) -> Array:
     return delay
 
 
-def _header(world: World, number: int) -> str:
+def _header(world: World, number: int, first_tag: int) -> str:
     slots = [f"{name} {channel(name):2}" for name in world.transmitters if name[0] == "R"]
     lines = [
         (f"{'3.04':>9}{'':11}{'OBSERVATION DATA':20}M", "RINEX VERSION / TYPE"),
@@ -58,15 +58,18 @@ def _header(world: World, number: int) -> str:
             (f"{'' if first else len(slots):3} {' '.join(slots[first : first + 8])}", "GLONASS SLOT / FRQ #")
             for first in range(0, len(slots), 8)
         ),
-        (f"  {START:%Y    %m    %d    %H    %M}    0.0000000     GPS", "TIME OF FIRST OBS"),
+        (
+            f"  {START + timedelta(seconds=first_tag):%Y    %m    %d    %H    %M   %S}.0000000     GPS",
+            "TIME OF FIRST OBS",
+        ),
         ("", "END OF HEADER"),
     ]
     return "".join(labelled(*line) for line in lines)
 
 
-def station_text(world: World, number: int) -> str:
+def station_text(world: World, number: int, tags: Array) -> str:
     random, noise, marker = np.random.default_rng([8, number]), world.noise, station_position(number)
-    clock, tags = oscillator(random, world.duration, 1e-8, noise.station_clock), np.arange(world.duration)
+    clock = oscillator(random, world.duration, 1e-8, noise.station_clock)
     vertical = normalised(marker / AXES**2)
     east = normalised(np.cross([0.0, 0.0, 1.0], vertical))
     seconds, wet_error = clock.true_time(tags), random.normal(0, noise.zenith_delay)
@@ -99,6 +102,6 @@ def station_text(world: World, number: int) -> str:
             records[index].append("{}{:14.3f}  {:14.3f}  {:14.3f}\n".format(name, *values))
     epochs = (
         f"> {START + timedelta(seconds=index):%Y %m %d %H %M %S}.0000000  0{len(lines):3}\n{''.join(lines)}"
-        for index, lines in enumerate(records)
+        for index, lines in zip(tags.tolist(), records, strict=True)
     )
-    return _header(world, number) + "".join(epochs)
+    return _header(world, number, int(tags[0])) + "".join(epochs)

@@ -1,6 +1,6 @@
 """The files of the differencing study: always the same raw phase, products, stations and model fields."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from datetime import timedelta
 from pathlib import Path
 
@@ -16,12 +16,14 @@ from processing.simulation.raw_phase import simulate_raw
 from processing.simulation.world import START, World, make_world
 
 CLOCK_INTERVALS = (1, 5, 30)
+_DURATION = 2700.0
+# No occultation lasts longer than this from its middle (s).
+_HALF_EVENT = 100
 
 
-def study_world(minutes: int) -> World:
-    """Occultations are sought in this many minutes. One receiver's clock jumps every ten."""
-    duration = 60.0 * minutes + 660
-    return make_world(duration, jumps=tuple(np.arange(400.5, duration, 600)))
+def study_world() -> World:
+    """One receiver's clock jumps every ten minutes."""
+    return make_world(_DURATION, jumps=tuple(np.arange(400.5, _DURATION, 600)))
 
 
 def write_products(folder: Path, world: World) -> None:
@@ -34,9 +36,12 @@ def write_products(folder: Path, world: World) -> None:
         (folder / f"simulated_transmitters_{interval:02d}s.clk").write_bytes(content)
 
 
-def write_stations(folder: Path, world: World, numbers: Iterable[int] = range(STATIONS)) -> None:
-    for number in numbers:
-        (folder / f"simulated_station_{number + 1:02d}.rnx").write_text(station_text(world, number))
+def write_stations(folder: Path, world: World, count: int | None = None) -> None:
+    """For the time of the first `count` occultations."""
+    events = world.occultations()[:count]
+    tags = np.arange(int(events[0].seconds) - _HALF_EVENT, int(events[-1].seconds) + _HALF_EVENT)
+    for number in range(STATIONS):
+        (folder / f"simulated_station_{number + 1:02d}.rnx").write_text(station_text(world, number, tags))
 
 
 def write_fields(folder: Path) -> None:

@@ -19,7 +19,7 @@ _CLOCK_JUMP = 20e-6
 
 @dataclass(frozen=True)
 class Noise:
-    """Standard deviations in metres, but for Allan deviations at 1 s and SNR. docs/differencing.md has sources."""
+    """Standard deviations (m), Allan deviations at 1 s, and SNR. docs/study.md gives their sources."""
 
     gps_clock: float = 2.1e-12 * 30**0.5
     glonass_clock: float = 2.4e-12 * 30**0.5

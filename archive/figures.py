@@ -3,7 +3,7 @@
 import base64
 import io
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -24,26 +24,30 @@ _STYLE = {
     "legend.fontsize": 8,
     "legend.framealpha": 0.9,
 }
+_NO_METADATA = {"Date": None, "Creator": None, "Format": None, "Type": None}
 # Matplotlib's settings and font cache are global.
 _LOCK = threading.Lock()
 
 
-def svg(draw: Callable[[Axes], None], size: tuple[float, float], simulated: bool) -> bytes:
+def picture(
+    panels: Sequence[Callable[[Axes], None]], size: tuple[float, float], simulated: bool, format: str = "svg"
+) -> bytes:
+    """Panels of one size, one above the other."""
     with _LOCK, matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
-        figure = Figure(figsize=size, layout="constrained")
-        axes = figure.add_subplot()
-        axes.set_prop_cycle(color=list(COLOURS))
-        draw(axes)
-        if simulated:
-            axes.set_title("Simulated", loc="right", fontsize=8.5, color="#8a4fa8")
+        figure = Figure(figsize=(size[0], size[1] * len(panels)), layout="constrained")
+        for row, draw in enumerate(panels, 1):
+            axes = figure.add_subplot(len(panels), 1, row)
+            axes.set_prop_cycle(color=list(COLOURS))
+            draw(axes)
+            if simulated:
+                axes.set_title("Simulated", loc="right", fontsize=8.5, color="#8a4fa8")
         stream = io.BytesIO()
-        figure.savefig(
-            stream,
-            format="svg",
-            dpi=130,
-            metadata={"Date": None, "Creator": None, "Format": None, "Type": None},
-        )
+        figure.savefig(stream, format=format, dpi=130, metadata=_NO_METADATA if format == "svg" else None)
     return stream.getvalue()
+
+
+def svg(draw: Callable[[Axes], None], size: tuple[float, float], simulated: bool) -> bytes:
+    return picture([draw], size, simulated)
 
 
 def data_address(picture: bytes) -> str:

@@ -1,0 +1,140 @@
+"""Commands that analyse orbit and clock files."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from archive.cli.options import json_option
+from archive.cli.output import print_json, print_table, say
+from processing.errors import UsageError
+
+if TYPE_CHECKING:
+    from archive.gnss.analyses import Opened
+
+_PICTURES = (".png", ".svg", ".pdf")
+
+
+def _picture_path(context: click.Context, parameter: click.Parameter, path: Path | None) -> Path | None:
+    if path is not None and path.suffix.lower() not in _PICTURES:
+        raise UsageError(f"--plot {path}: end the name with {', '.join(_PICTURES)}")
+    return path
+
+
+_plot_option = click.option(
+    "--plot",
+    metavar="OUT.png",
+    type=click.Path(path_type=Path, dir_okay=False),
+    callback=_picture_path,
+    help="Also draw the result, as png, svg or pdf.",
+)
+
+
+def opened(name: str) -> "Opened":
+    """A file, or else a number from `occulta gnss search`. What its reader left out is said."""
+    if name.isascii() and name.isdigit() and not Path(name).exists():
+        from archive.connection import open_archive
+        from archive.gnss.stored import open_stored
+
+        with open_archive() as archive:
+            file = open_stored(archive, int(name))
+    else:
+        from archive.gnss.analyses import open_file
+
+        file = open_file(Path(name))
+    for note in (*file.product.label.notes, *file.product.label.damage):
+        say(f"Note on {file.name}: {note}")
+    return file
+
+
+def _finish(
+    analysis: str, result: dict[str, Any], files: "list[Opened]", as_json: bool, plot: Path | None
+) -> None:
+    from archive.gnss import tables
+
+    if as_json:
+        print_json(result)
+    else:
+        table = getattr(tables, analysis)(result)
+        print_table(table.headings, [*table.satellites, *table.constellations], right=table.headings[1:])
+        click.echo("\n".join(table.remarks))
+    if plot is not None:
+        from archive.figures import picture
+        from archive.gnss import plots
+        from archive.output_file import replacing
+
+        panels = list(getattr(plots, analysis)(result).values())
+        with replacing(plot) as partial:
+            partial.write_bytes(picture(panels, plots.SIZE, result["simulated"], plot.suffix[1:].lower()))
+    raise SystemExit(1 if any(file.product.label.damage for file in files) else 0)
+
+
+@click.group()
+def orbits() -> None:
+    """Compare orbits. A file may also be named by its number in the archive."""
+
+
+@orbits.command()
+@click.argument("first", metavar="A")
+@click.argument("second", metavar="B")
+@json_option
+@_plot_option
+def compare(first: str, second: str, as_json: bool, plot: Path | None) -> None:
+    """RMS differences of two SP3 files where they overlap: radial, along-track and cross-track."""
+    from archive.gnss import analyses
+
+    files = [opened(first), opened(second)]
+    _finish("comparison", analyses.comparison(*files), files, as_json, plot)
+
+
+@click.group()
+def clocks() -> None:
+    """Measure satellites' clocks. A file may also be named by its number in the archive."""
+
+
+@clocks.command()
+@click.argument("file")
+@click.option(
+    "--interval",
+    metavar="SECONDS",
+    type=float,
+    default=30.0,
+    show_default=True,
+    help="The spacing to thin it to.",
+)
+@json_option
+@_plot_option
+def interpolation(file: str, interval: float, as_json: bool, plot: Path | None) -> None:
+    """The error of a RINEX clock or SP3 file's clocks when they are thinned and interpolated."""
+    from archive.gnss import analyses
+
+    if not 0 < interval <= 86400:
+        raise UsageError("--interval must be between 0 and 86400 seconds")
+    source = opened(file)
+    _finish("interpolation", analyses.interpolation(source, interval), [source], as_json, plot)
+
+
+@clocks.command()
+@click.argument("file")
+@json_option
+@_plot_option
+def spectrum(file: str, as_json: bool, plot: Path | None) -> None:
+    """The power spectrum and Allan deviation of each clock."""
+    from archive.gnss import analyses
+
+    source = opened(file)
+    _finish("spectrum", analyses.spectrum(source), [source], as_json, plot)
+
+
+@clocks.command()
+@click.argument("observations")
+@click.option("--orbits", "orbit_file", metavar="SP3", help="Gives the path and elevation exactly.")
+@json_option
+@_plot_option
+def ground(observations: str, orbit_file: str | None, as_json: bool, plot: Path | None) -> None:
+    """Clock noise from a ground station's RINEX phase at 1 Hz or faster, with no clock product."""
+    from archive.gnss import analyses
+
+    files = [opened(name) for name in (observations, orbit_file) if name]
+    result = analyses.ground_noise(files[0], files[1] if orbit_file else None)
+    _finish("ground_noise", result, files, as_json, plot)

@@ -1,0 +1,1 @@
+"""Orbit, clock, observation and antenna products in the archive."""

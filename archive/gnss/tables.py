@@ -1,0 +1,144 @@
+"""The analyses' results as tables, for the terminal and the site alike."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+from processing.gnss.orbit_comparison import DIRECTIONS
+
+SYSTEMS = {
+    "G": "GPS",
+    "R": "GLONASS",
+    "E": "Galileo",
+    "C": "BeiDou",
+    "J": "QZSS",
+    "I": "NavIC",
+    "S": "SBAS",
+    "L": "LEO",
+}
+# Published bending errors in µrad: of 30 s clocks against 1 s clocks, and from ground phase at 5 Hz.
+PUBLISHED_THINNING, PUBLISHED_GROUND = {"G": 1.06, "R": 1.91}, {"G": 1.35, "R": 2.23}
+
+
+class Table(NamedTuple):
+    headings: tuple[str, ...]
+    satellites: list[list[str]]
+    constellations: list[list[str]]
+    remarks: list[str]
+
+
+def _scaled(value: float | None, scale: float, digits: int = 2) -> str:
+    return "-" if value is None else f"{value * scale:.{digits}f}"
+
+
+def _table(
+    result: dict[str, Any], headings: Iterable[str], cells: Callable[[Any], list[str]], remarks: list[str]
+) -> Table:
+    breaks = [
+        f"{name} {count} {kind[: -1 if count == 1 else None]}"
+        for name, counts in result.get("breaks", {}).items()
+        for kind, count in counts.items()
+        if count
+    ]
+    remarks += [f"Not bridged: {', '.join(breaks[:12])}{', ...' * (len(breaks) > 12)}."] * bool(breaks)
+    remarks += [f"Left out for lack of data: {' '.join(result['left_out'])}."] * bool(result["left_out"])
+    remarks += ["These data are simulated."] * result["simulated"]
+    return Table(
+        ("satellite", *headings),
+        [[name, *cells(figures)] for name, figures in result["satellites"].items()],
+        [
+            [f"{SYSTEMS.get(letter, letter)} ({figures['satellites']})", *cells(figures)]
+            for letter, figures in result["constellations"].items()
+        ],
+        remarks,
+    )
+
+
+def _reference(result: dict[str, Any]) -> str:
+    reference = result["reference"]
+    if reference is None:
+        return (
+            "Fewer than three clocks share their epochs, so the time reference's wander is in these figures."
+        )
+    error = (
+        f", and its own interpolation error is {1e3 * reference['rms_m']:.2f} mm"
+        if "rms_m" in reference
+        else ""
+    )
+    return f"The time reference is left out. It wanders over {reference['range_m']:.3f} m{error}."
+
+
+def _published(figures: dict[str, float]) -> str:
+    return f"{figures['G']} µrad for GPS and {figures['R']} for GLONASS"
+
+
+def interpolation(result: dict[str, Any]) -> Table:
+    remarks = [
+        f"Epochs {result['sampling_s']:g} s apart, thinned to {result['interval_s']:g} s.",
+        _reference(result),
+    ]
+    if result["interval_s"] == 30:
+        unseen = " These epochs miss the faster changes, which hold most of the rate's error."
+        remarks.append(
+            f"Published, against 1 s clocks: {_published(PUBLISHED_THINNING)}."
+            + unseen * (result["sampling_s"] > 1)
+        )
+    return _table(
+        result,
+        ("RMS (mm)", "rate (mm/s)", "bending (µrad)"),
+        lambda each: [
+            _scaled(each["rms_m"], 1e3),
+            _scaled(each["rate_rms_m_s"], 1e3, 3),
+            _scaled(each["bending_rms_rad"], 1e6, 3),
+        ],
+        remarks,
+    )
+
+
+def spectrum(result: dict[str, Any]) -> Table:
+    every = sorted({tau for each in result["satellites"].values() for tau in each["tau_s"]})
+    taus = every[:: -(-len(every) // 6) or 1]
+
+    def cells(each: Any) -> list[str]:
+        deviations = dict(zip(each["tau_s"], each["allan_deviation"], strict=True))
+        return [f"{deviations[tau]:.2e}" if tau in deviations else "-" for tau in taus]
+
+    return _table(
+        result,
+        (f"{tau:g} s" for tau in taus),
+        cells,
+        ["Allan deviation by averaging time.", _reference(result)],
+    )
+
+
+def ground_noise(result: dict[str, Any]) -> Table:
+    low, high = result["band_hz"]
+    remarks = [
+        f"Each satellite minus a GPS reference at {result['station']}, from 1/{1 / low:g} to {high:g} Hz. "
+        "The receiver's own noise is in these figures.",
+        f"Published, up to 2 Hz: {_published(PUBLISHED_GROUND)}.",
+        *["Without orbits, elevation is taken from the pseudorange."] * (not result["with_orbits"]),
+    ]
+    return _table(
+        result,
+        ("rate (mm/s)", "bending (µrad)", "windows"),
+        lambda each: [
+            _scaled(each["rate_rms_m_s"], 1e3),
+            _scaled(each["bending_rms_rad"], 1e6),
+            f"{each['windows']:,}",
+        ],
+        remarks,
+    )
+
+
+def comparison(result: dict[str, Any]) -> Table:
+    names = (*DIRECTIONS, "total")
+    return _table(
+        result,
+        (*(f"{name} (cm)" for name in names), *(f"{name} (mm/s)" for name in names), "epochs"),
+        lambda each: [
+            *(_scaled(each[f"{name}_m"], 1e2) for name in names),
+            *(_scaled(each[f"{name}_m_s"], 1e3, 3) for name in names),
+            f"{each['epochs']:,}",
+        ],
+        [f"RMS differences from {result['start']} to {result['end']}, GPS time."],
+    )

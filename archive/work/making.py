@@ -1,0 +1,47 @@
+"""Make the files of a version's products from an input. Nothing is stored here."""
+
+from collections.abc import Sequence
+
+from archive.catalogue.models import Product, Version
+from archive.gnss.rows import shelf_for
+from archive.store import Store
+from processing.formats.excess_phase_file import excess_phase_bytes
+from processing.formats.profile_file import profile_bytes
+from processing.phase.differencing import excess_phase
+from processing.phase.inputs import Inputs
+from processing.phase.library import Listing
+from processing.records import ExcessPhase, Profile, RawPhase, Record
+from processing.retrieval.chain import retrieve
+from processing.retrieval.provenance import provenance
+from processing.retrieval.recipe import Recipe
+
+
+def _attributes(
+    record: Record, source: Product, version: Version, file: tuple[str, str] | None
+) -> dict[str, str]:
+    """`file` is the name and checksum of excess phase that has just been made from the source."""
+    assert source.file is not None
+    return {
+        **provenance(
+            Recipe.model_validate(version.recipe), record, *(file or (source.file.name, source.file.sha256))
+        ),
+        "occultation_id": source.occultation.name,
+        "version": version.name,
+        "input_version": (version if file else source.version).name,
+    }
+
+
+def inputs_for(store: Store, raw: RawPhase, version: Version, listings: Sequence[Listing]) -> Inputs:
+    return Inputs(raw, Recipe.model_validate(version.recipe).excess_phase, listings, shelf_for(store))
+
+
+def excess_file(inputs: Inputs, source: Product, version: Version) -> tuple[ExcessPhase, bytes]:
+    phase = excess_phase(inputs, Recipe.model_validate(version.recipe).quality)
+    return phase, excess_phase_bytes(phase, _attributes(inputs.raw, source, version, None))
+
+
+def profile_file(
+    record: Record, source: Product, version: Version, file: tuple[str, str] | None = None
+) -> tuple[Profile, bytes]:
+    profile = retrieve(record, Recipe.model_validate(version.recipe))
+    return profile, profile_bytes(profile, _attributes(record, source, version, file))
