@@ -10,7 +10,7 @@ from processing.arrays import Array
 from processing.gnss_products import GAP, Antennas, Clocks, GnssProduct, Label, Orbits, usual_interval
 
 _MOST_SPANS = 50
-_GPS_2100 = 3.8e9
+_GPS_2100 = 3_786_480_000.0
 
 
 @dataclass(frozen=True)

@@ -57,8 +57,7 @@ def search(limit: int | None, as_json: bool, **options: Any) -> None:
             [
                 str(each["number"]),
                 *_series(each),
-                each["start"],
-                each["end"],
+                *("-" if each["kind"] == "antennas" else each[end] for end in ("start", "end")),
                 str(len(each["satellites"])),
                 each["file"]["name"],
             ]

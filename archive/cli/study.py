@@ -34,12 +34,13 @@ def _simulate(folder: Path, events: int | None) -> None:
     from processing.simulation import study
 
     world = study.study_world()
-    count = len(world.occultations()[:events])
+    chosen = study.study_events(world)[:events]
+    count = len(chosen)
     with progress("Simulated") as advance:
-        for number, _ in enumerate(study.write_raw_phase(folder, world, count), 1):
+        for number, _ in enumerate(study.write_raw_phase(folder, world, chosen), 1):
             advance(number, count)
     study.write_products(folder, world)
-    study.write_stations(folder, world, count)
+    study.write_stations(folder, world, chosen)
     study.write_fields(folder)
     click.echo(
         f"Simulated the raw phase of {count} occultations, with orbits, clocks at 1, 5 and 30 s, "

@@ -42,7 +42,7 @@ def conditions(filters: GnssFilters) -> list[Any]:
         "sampling": lambda seconds: (GnssRow.sampling <= seconds) & (GnssRow.sampling > 0),
         "simulated": GnssRow.simulated.is_,
     }
-    timed = [GnssRow.reach.overlaps(_span(filters)), GnssRow.covered.overlaps(_span(filters))]
+    timed = [GnssRow.reach.overlaps(_span(filters)), GnssRow.covered.overlaps([_span(filters)])]
     # A day's last epoch, at 24:00, does not make it a product of the next day.
     timed += (
         [(GnssRow.end > filters["start"]) | (GnssRow.start >= filters["start"])] if "start" in filters else []

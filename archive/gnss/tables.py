@@ -40,7 +40,9 @@ def _table(
         if count
     ]
     remarks += [f"Not bridged: {', '.join(breaks[:12])}{', ...' * (len(breaks) > 12)}."] * bool(breaks)
-    remarks += [f"Left out for lack of data: {' '.join(result['left_out'])}."] * bool(result["left_out"])
+    remarks += [f"Left out, having too few usable data: {' '.join(result['left_out'])}."] * bool(
+        result["left_out"]
+    )
     remarks += ["These data are simulated."] * result["simulated"]
     return Table(
         ("satellite", *headings),
@@ -64,7 +66,8 @@ def _reference(result: dict[str, Any]) -> str:
         if "rms_m" in reference
         else ""
     )
-    return f"The time reference is left out. It wanders over {reference['range_m']:.3f} m{error}."
+    wander = f"it wanders over {reference['range_m']:.3f} m{error}"
+    return f"The time reference is taken out of these figures: {wander}."
 
 
 def _published(figures: dict[str, float]) -> str:

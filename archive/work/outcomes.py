@@ -12,6 +12,7 @@ from archive.store import Store
 from archive.work import making
 from processing.errors import CoverageError, InputError, RetrievalError
 from processing.formats import excess_phase_file, profile_file
+from processing.formats.registry import read_records
 from processing.phase.inputs import span_of
 from processing.phase.selection import Chooser
 from processing.records import RawPhase, Record
@@ -56,6 +57,8 @@ def outcome_of(session: Session, store: Store, source: Product, version: Version
             record, content = making.excess_file(inputs, source, version)
             excess = _stored(store, record, content, source, version)
             file = excess[1].name, excess[1].sha256
+            # The profile is made from the file as stored, so that it can be reproduced to the byte.
+            (record,) = read_records(content, "")
         profile = _stored(store, *making.profile_file(record, source, version, file), source, version)
     except CoverageError as error:
         return Outcome(without_profile(source, f"{error}. Ingest what is missing, then use --retry-failed"))

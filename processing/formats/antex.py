@@ -41,7 +41,8 @@ def _antenna(lines: list[str]) -> Antenna:
                 raise ValueError
             angles = np.radians(np.arange(first, last + step / 2, step))
         elif label in _VALIDITY:
-            fields[_VALIDITY[label]] = sum(gnss_fields.minute_and_second(content, "GPS") or [np.nan])
+            day, (seconds,) = gnss_fields.times([content], "GPS")
+            fields[_VALIDITY[label]] = day + seconds
         elif label == "START OF FREQUENCY" and code is None:
             code, parts = gnss_fields.satellite(content.strip()), {}
         elif label.endswith("OF FREQUENCY"):

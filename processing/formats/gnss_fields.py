@@ -1,8 +1,10 @@
 """Times, satellite names and the product's class, as SP3, RINEX and their relatives write them."""
 
+import math
 import re
 from collections.abc import Sequence
 from datetime import UTC, date, datetime, timedelta
+from functools import lru_cache
 
 import numpy as np
 
@@ -16,7 +18,8 @@ _DAY = 86400
 _FIRST_DAY = GPS_EPOCH.date().toordinal()
 # GPS time minus each system's. In these formats GLO is UTC, without Moscow's three hours.
 _AHEAD = {"GPS": 0, "GAL": 0, "QZS": 0, "IRN": 0, "BDT": 14, "BDS": 14, "TAI": -19, "UTC": None, "GLO": None}
-_TIME = re.compile(r"\s*(\d{4}|\d\d?)" + r"\s+(\d\d?)" * 4 + r"\s+(\d{0,2}\.\d+|\d\d?)\s*")
+_MINUTE = re.compile(r"\s*(\d{4}|\d\d?)" + r"\s+(\d\d?)" * 4 + r"\s*")
+_SECOND = re.compile(r"([0-5]?\d|60)(\.\d*)?|\.\d+")
 _OTHER_NAMES = {"cod": "aiub code com", "grg": "grgs cnes grm", "esa": "esoc", "ngs": "noaa", "gfz": "gbm"}
 _CENTRES = {other: name for name, others in _OTHER_NAMES.items() for other in others.split()}
 _CLASS_WORDS = {"ultra-rapid": r"ULTRA|REAL.?TIME", "rapid": r"\bRAPID\b", "final": r"\bFINAL\b"}
@@ -33,35 +36,38 @@ def time_system(written: str) -> str:
     return written
 
 
-def minute_and_second(text: str, system: str) -> tuple[int, float] | None:
-    """The GPS second at which a written minute begins, and the seconds since. None if it is no time.
-
-    Keeping them apart makes second 60 the next minute, or a leap second where UTC has one.
-    """
-    match = _TIME.fullmatch(text)
+@lru_cache(4096)
+def _minute(text: str, system: str) -> float:
+    """The GPS second at which a written minute begins."""
+    match = _MINUTE.fullmatch(text)
     if match is None:
-        return None
-    (year, month, day, hour, minute), second = map(int, match.groups()[:5]), float(match[6])
+        return math.nan
+    year, month, day, hour, minute = map(int, match.groups())
     year += 0 if year >= 100 else 1900 if year >= 80 else 2000
-    if not (1980 <= year <= 2100 and minute <= 60 and 60 * hour + minute <= 1440 and second < 61):
-        return None
+    if not (1980 <= year <= 2100 and minute <= 60 and 60 * hour + minute <= 1440):
+        return math.nan
     try:
         whole = (date(year, month, day).toordinal() - _FIRST_DAY) * _DAY + 3600 * hour + 60 * minute
     except ValueError:
-        return None
+        return math.nan
     ahead = _AHEAD[system]
-    return round(
-        gps_from_utc(GPS_EPOCH + timedelta(seconds=whole))
-    ) if ahead is None else whole + ahead, second
+    return gps_from_utc(GPS_EPOCH + timedelta(seconds=whole)) if ahead is None else whole + ahead
+
+
+@lru_cache(4096)
+def _second(text: str) -> float:
+    return float(text) if _SECOND.fullmatch(text) else math.nan
 
 
 def times(texts: Sequence[str], system: str) -> tuple[float, Array]:
-    """The start of the first time's GPS day, and the seconds after it; NaN for what is no time."""
-    parts = [minute_and_second(text, system) for text in texts]
-    epoch = next((part[0] // _DAY * _DAY for part in parts if part), 0)
-    return float(epoch), np.array(
-        [part[0] - epoch + part[1] if part else np.nan for part in parts], dtype=float
-    )
+    """The start of the earliest time's GPS day, and the seconds after it; NaN for what is no time.
+
+    Seconds are added to their minute last. So second 60 is the next minute, or UTC's leap second.
+    """
+    parts = [text.rstrip().rpartition(" ") for text in texts]
+    minutes = np.array([_minute(part[0], system) for part in parts], dtype=float)
+    epoch = float(np.nanmin(minutes) // _DAY * _DAY) if np.isfinite(minutes).any() else 0.0
+    return epoch, minutes - epoch + [_second(part[2]) for part in parts]
 
 
 def calendar(epoch: float, seconds: float, digits: int) -> tuple[datetime, float]:
@@ -72,7 +78,7 @@ def calendar(epoch: float, seconds: float, digits: int) -> tuple[datetime, float
 
 def satellite(text: str, system: str = "G") -> str | None:
     """`G01` from `G01`, `G 1` or `  1`."""
-    match = re.fullmatch(r"([A-Z]?) *(\d\d?)", text.lstrip())
+    match = re.fullmatch(r"([A-Z]?) *(\d\d?)", text)
     return f"{match[1] or system}{int(match[2]):02d}" if match and int(match[2]) else None
 
 

@@ -10,16 +10,16 @@ from processing.errors import InputError
 from processing.formats import gnss_fields
 from processing.formats.interface import GnssFormat, Source
 from processing.formats.rinex_header import opening_line, read_header
-from processing.formats.text_columns import BLANK, Lines, as_strings, distinct, grouped
+from processing.formats.text_columns import BLANK, Lines, decimals, distinct, grouped
 from processing.gnss_products import Clock, Clocks, Label
 
 # The exponent's two digits are what show that a value is whole.
 _VALUE = r"[-+]?\d*\.\d+[ED][-+]\d\d"
 _RECORD = re.compile(rf"(A[RS] \S.{{0,8}}?) +(\d{{4}}(?: +\d\d?){{4}} +\d*\.\d+) +\d( *{_VALUE})(?!\d)")
 _NOT_A_CLOCK = re.compile(rf"(CR|DR|MS) .*|( *{_VALUE})* *")
-_MOST_LAYOUTS = 8
-_DIGITS_AS_ZERO = np.arange(256, dtype=np.uint8)
-_DIGITS_AS_ZERO[list(b"123456789")], _DIGITS_AS_ZERO[ord("-")] = ord("0"), ord("+")
+_MOST_LAYOUTS, _LONGEST = 8, 22
+# By exponent, so that a negative one counts from the end.
+_POWERS = 10.0 ** np.append(np.arange(100), np.arange(-99, 0))
 
 
 class _Records(NamedTuple):
@@ -38,19 +38,17 @@ def _in_columns(lines: Lines, rows: Array, model: re.Match[str]) -> _Records:
     (time_start, time_end), end = model.span(2), model.end(3)
     point = model.string.index(".", model.start(3))
     block = lines.columns(rows, 0, end + 1)
-    tail = as_strings(_DIGITS_AS_ZERO[block[:, point:end]])
-    head = as_strings(_DIGITS_AS_ZERO[block[:, time_end:point]])
-    padding = point - time_end - 5
-    heads = [b"  0" + b" " * padding + sign for sign in (b" 0", b"+0", b"  ", b" +")]
-    fits = (tail == bytes(_DIGITS_AS_ZERO[list(model.string[point:end].encode())])) & np.isin(head, heads)
-    fits &= (block[:, time_start - 1] == BLANK) & (block[:, end] - ord("0") >= 10)
-    block = block[fits]
-    block[:, end - 4] = ord("E")
+    mantissa, _ = decimals(block[:, point - 2 : end - 4], 2)
+    letter, sign, tens, units, after = np.ascontiguousarray(block[:, end - 4 :].T)
+    tens, units = tens - ord("0"), units - ord("0")
+    fits = np.isfinite(mantissa) & (letter == block[0, end - 4]) & (after - ord("0") >= 10)
+    fits &= ((sign == ord("-")) | (sign == ord("+"))) & (tens < 10) & (units < 10)
+    for column in (time_start - 1, time_end, point - 3):
+        fits &= block[:, column] == BLANK
+    offset = mantissa * _POWERS[np.where(sign == ord("-"), -1, 1) * (10 * tens + units) * fits]
+    block = block if fits.all() else block[fits]
     return _Records(
-        *distinct(block[:, :time_start]),
-        *distinct(block[:, time_start:time_end]),
-        as_strings(block[:, point - 2 : end]).astype(float),
-        rows[fits],
+        *distinct(block[:, :time_start]), *distinct(block[:, time_start:time_end]), offset[fits], rows[fits]
     )
 
 
@@ -72,7 +70,7 @@ def _one_by_one(lines: Lines, rows: Array) -> _Records:
 def _records(lines: Lines, rows: Array) -> _Records:
     parts, odd = [], list[int]()
     for _ in range(_MOST_LAYOUTS):
-        if rows.size and (model := _RECORD.match(lines[rows[0]][:200])):
+        if rows.size and (model := _RECORD.match(lines[rows[0]][:200])) and len(model[3].strip()) <= _LONGEST:
             parts.append(_in_columns(lines, rows, model))
             rows = np.setdiff1d(rows, parts[-1].rows, assume_unique=True)
         odd, rows = [*odd, *rows[:1]], rows[1:]

@@ -96,7 +96,9 @@ def stretches(lines: Lines, header: Header, first: int, version: float) -> list[
         if changes.first("MARKER NAME").strip() not in ("", header.first("MARKER NAME").strip()):
             raise InputError("it holds more than one station")
 
-    for row, following in zip(starts, [*starts[1:], lines.count], strict=False):
+    # Only in version 2 can a blank line be a record.
+    last = lines.count if version < 3 else lines.last_filled + 1
+    for row, following in zip(starts, [*starts[1:], last], strict=False):
         if row < resume:
             continue
         line, stretch = lines[row], found[-1]
@@ -112,7 +114,7 @@ def stretches(lines: Lines, header: Header, first: int, version: float) -> list[
             continue
         names, taken = _names(lines, row, count) if version < 3 else ("", 1)
         end = row + taken + count * stretch.lines_each
-        if following == lines.count and end > following:
+        if following == last and end > following:
             # Trailing blank lines are often trimmed, so the last record may lack all but its first.
             present = max(-(-(following - row - taken) // stretch.lines_each), 0)
             if present < count:
@@ -122,7 +124,7 @@ def stretches(lines: Lines, header: Header, first: int, version: float) -> list[
             changes, resume = read_header(lines, joined)
             take_in(changes)
         elif end > following or any(lines.filled(range(end, following))):
-            if following < lines.count or next(lines.filled(range(end, following))) < lines.last_filled:
+            if following < last or next(lines.filled(range(end, following))) < lines.last_filled:
                 lines.leave_out([row])
                 continue
             lines.ends_early()

@@ -34,8 +34,9 @@ class Header:
         self._lines = list(lines)
 
     def every(self, label: str) -> list[str]:
-        pattern = _pattern(label)
-        return [line[: match.start()] for line in self._lines if (match := pattern.search(line[:200], 40))]
+        pattern, word = _pattern(label), max(label.split(), key=len)
+        likely = (line[:200] for line in self._lines if word in line)
+        return [line[: match.start()] for line in likely if (match := pattern.search(line, 40))]
 
     def first(self, label: str) -> str:
         return next(iter(self.every(label)), "")
@@ -54,9 +55,11 @@ class Header:
 
 def read_header(lines: Lines, first: int = 0) -> tuple[Header, int]:
     """The header, and the row after it."""
+    texts: list[str] = []
     for row in range(first, min(lines.count, first + _LONGEST_HEADER)):
-        if _END.search(lines[row]):
-            return Header(lines[each] for each in range(first, row)), row + 1
+        if "END OF HEADER" in (line := lines[row]) and _END.search(line):
+            return Header(texts), row + 1
+        texts.append(line)
     raise InputError("it has no END OF HEADER line, so it is cut off or damaged")
 
 

@@ -12,7 +12,7 @@ from processing.formats import compact_rinex, gnss_fields
 from processing.formats.interface import GnssFormat, Source
 from processing.formats.rinex_epochs import PER_LINE, Stretch, stretches
 from processing.formats.rinex_header import Header, opening_line, read_header, version_number
-from processing.formats.text_columns import Lines, decimals, distinct, grouped
+from processing.formats.text_columns import BLANK, Lines, decimals, distinct, grouped
 from processing.gnss_products import Label, Observations, Tracking
 
 _FIELD = 16
@@ -23,9 +23,11 @@ _ON_THE_GROUND = (6.34e6, 6.39e6)
 def observed(lines: Lines, rows: Array, column: int) -> tuple[Array, Array]:
     """One field of many lines, NaN where blank or zero; and where its flag says that lock was lost."""
     block = lines.columns(rows, column, 15)
-    values, bad = decimals(block[:, :14])
+    values, bad = decimals(block[:, :14], 10)
+    # Other decimals than three are read, unless they run on into the flag's column.
+    bad |= (block[:, 10] != ord(".")) & (block[:, 14] != BLANK) & np.isfinite(values)
     lines.leave_out(rows[bad])
-    values[values == 0] = np.nan
+    values[bad | (values == 0)] = np.nan
     return values, np.isin(block[:, 14], list(b"1357"))
 
 

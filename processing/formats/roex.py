@@ -67,7 +67,7 @@ class _Body:
             rows[opening == ord(">")],
             {row: lines[row] for row in lines.filled(rows[opening == ord(" ")])},
         )
-        self.epoch, times = gnss_fields.times([lines[row][1:29] for row in epochs], system)
+        self.epoch, times = gnss_fields.times(lines.texts(epochs, 1, 28), system)
         self.rows = rows[~np.isin(opening, list(b"> \n"))]
         within = np.searchsorted(epochs, self.rows) - 1
         self.time, self.names = np.append(times, np.nan)[within], as_strings(lines.columns(self.rows, 0, 3))

@@ -33,7 +33,7 @@ def _header(lines: Lines, first_epoch: int) -> tuple[str, str, str]:
 def _numbers(lines: Lines, rows: Array) -> tuple[Array, Array]:
     """Three coordinates and a clock, and which lines are unreadable. A clock may be blank or overflow."""
     block = lines.columns(rows, 4, 56).reshape(-1, 14)
-    values, bad = (each.reshape(-1, 4) for each in decimals(block))
+    values, bad = (each.reshape(-1, 4) for each in decimals(block, 7))
     overflow = as_strings(block[3::4]) == b"*" * 14
     return values, np.isnan(values[:, :3]).any(axis=1) | (bad[:, 3] & ~overflow)
 
@@ -51,7 +51,7 @@ def _read(source: Source) -> Orbits:
     if not epochs.size:
         raise InputError("it has no epochs")
     opening, system, comments = _header(lines, epochs[0])
-    epoch, times = gnss_fields.times([lines[row][1:31] for row in epochs], system)
+    epoch, times = gnss_fields.times(lines.texts(epochs, 1, 30), system)
     rows = rows[rows > epochs[0]]
     texts, which = distinct(lines.columns(rows, 1, 3))
     names, numbers = gnss_fields.numbered([gnss_fields.satellite(text) for text in texts])

@@ -45,14 +45,12 @@ class Mount:
 
 def satellite_antenna(antennas: Antennas | None, satellite: str, gps_seconds: float) -> Antenna | None:
     held = antennas.antennas if antennas else ()
-    return next(
-        (
-            each
-            for each in held
-            if each.serial == satellite and each.valid_from <= gps_seconds <= each.valid_until
-        ),
-        None,
-    )
+    valid = [
+        each
+        for each in held
+        if each.serial == satellite and each.valid_from <= gps_seconds <= each.valid_until
+    ]
+    return max(valid, key=lambda each: each.valid_from, default=None)
 
 
 def receiver_antenna(antennas: Antennas | None, model: str) -> Antenna | None:

@@ -34,10 +34,10 @@ def by_constellation(
     }
 
 
-def _thinning_errors(clock: ClockCurve, interval: float, weight: float = 0.0) -> Array | None:
+def _thinning_errors(clock: ClockCurve, interval: float, share: float = 0.0) -> Array | None:
     """Sums of squared error and of squared rate error, and their counts."""
     try:
-        error = (clock.thinned(interval).at(clock.time) - clock.metres) / np.sqrt(1 - weight)
+        error = (clock.thinned(interval).at(clock.time) - clock.metres) / np.sqrt(1 - share)
     except CoverageError:
         return None
     rate = np.where(clock.gaps | (clock.jumps != 0), np.nan, np.diff(error) / np.diff(clock.time))
@@ -93,7 +93,7 @@ def interpolation_error(separated: Separated, interval: float) -> dict[str, Any]
             f"the interval must be a multiple of the clocks' {finest:g} s, and at least {2 * finest:g}"
         )
     sums = {
-        name: _thinning_errors(clock, interval, separated.weights.get(name, 0.0))
+        name: _thinning_errors(clock, interval, separated.shares.get(name, 0.0))
         for name, clock in finer.items()
     }
     usable = {name: each for name, each in sums.items() if each is not None}
@@ -153,8 +153,8 @@ def power_densities(parts: list[Array], interval: float) -> dict[float, float]:
     )
 
 
-def _spectra(clock: ClockCurve, weight: float = 0.0) -> tuple[dict[float, float], dict[float, float]] | None:
-    parts = [part / np.sqrt(1 - weight) for part in _even_stretches(clock)]
+def _spectra(clock: ClockCurve, share: float = 0.0) -> tuple[dict[float, float], dict[float, float]] | None:
+    parts = [part / np.sqrt(1 - share) for part in _even_stretches(clock)]
     if max((part.size for part in parts), default=0) <= _SHORTEST_SEGMENT:
         return None
     return power_densities(parts, clock.interval), allan_variances(parts, clock.interval)
@@ -178,7 +178,7 @@ def _spectrum_figures(spectra: list[Any]) -> dict[str, Any]:
 
 def spectrum(separated: Separated) -> dict[str, Any]:
     found = {
-        name: _spectra(clock, separated.weights.get(name, 0.0)) for name, clock in separated.clocks.items()
+        name: _spectra(clock, separated.shares.get(name, 0.0)) for name, clock in separated.clocks.items()
     }
     usable = {name: each for name, each in found.items() if each}
     if not usable:

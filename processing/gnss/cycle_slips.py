@@ -48,24 +48,31 @@ def _half_cycles(surplus: Array, noise: float, wavelength: float) -> tuple[Array
     )
 
 
+def _removed(surplus: Array, noise: float, wavelength: float, where: Array) -> Array:
+    """The running sum of these steps: in half cycles where they are that, and else as measured."""
+    nearest, whole = _half_cycles(surplus, noise, wavelength)
+    return np.append(0.0, np.cumsum(np.where(whole, nearest, surplus) * where))
+
+
 def without_slips(time: Array, phase: Array, wavelengths: Array) -> Repair:
     """For a link through vacuum. A step that both frequencies share is a clock's, and stays."""
-    found = [_surplus(time, row) for row in phase]
-    large = np.array(
-        [
-            np.abs(surplus) > max(_SIGNIFICANT * noise, wavelength / 8)
-            for (surplus, noise), wavelength in zip(found, wavelengths, strict=True)
-        ]
+    gaps, (surplus, noise), (unequal, spread) = (
+        gaps_in(time),
+        _surplus(time, phase[0]),
+        _surplus(time, phase[0] - phase[1]),
     )
-    unequal, noise = _surplus(time, phase[0] - phase[1])
-    gaps, paired = gaps_in(time), np.isfinite(phase[1, 1:] + phase[1, :-1])
-    # Without L2 at a step, nothing tells a slip from the clock; neither is then bridged.
-    shared = large[0] & (~paired | (np.abs(unequal) < max(_SIGNIFICANT * noise, _ALIKE)))
-    repaired, slipped = phase.copy(), large & ~shared & ~gaps
-    for row, (surplus, noise), wavelength, where in zip(repaired, found, wavelengths, slipped, strict=True):
-        nearest, whole = _half_cycles(surplus, noise, wavelength)
-        row[1:] -= np.cumsum(np.where(whole, nearest, surplus) * where)
-    return Repair(repaired, int(slipped.any(axis=0).sum()), gaps | shared)
+    large = np.abs(surplus) > max(_SIGNIFICANT * noise, wavelengths[0] / 8)
+    # L2 may be sampled more slowly. Without it, nothing tells a slip from the clock, and neither is bridged.
+    differs = np.abs(unequal) > max(_SIGNIFICANT * spread, _ALIKE)
+    differs[:-1] |= differs[1:] & np.isnan(phase[1, 1:-1])
+    first_slips = large & differs & ~gaps
+    first = phase[0] - _removed(surplus, noise, wavelengths[0], first_slips)
+    surplus, spread = _surplus(time, phase[1] - first)
+    second_slips = (np.abs(surplus) > max(_SIGNIFICANT * spread, wavelengths[1] / 8)) & ~gaps
+    second = phase[1] - _removed(surplus, spread, wavelengths[1], second_slips)
+    return Repair(
+        np.stack((first, second)), int(np.sum(first_slips | second_slips)), gaps | (large & ~differs)
+    )
 
 
 def without_whole_slips(time: Array, phase: Array, wavelength: float, trusted: Array) -> tuple[Array, int]:

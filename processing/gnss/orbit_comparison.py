@@ -10,7 +10,7 @@ from processing.errors import InputError
 from processing.geodesy.frames import EARTH_ROTATION, working_from_earth_fixed
 from processing.geodesy.time_scales import gps_text
 from processing.gnss.clock_statistics import by_constellation
-from processing.gnss.orbit_interpolation import DEGREE, OrbitCurve
+from processing.gnss.orbit_interpolation import OrbitCurve
 from processing.gnss_products import Orbits, Track, usual_interval
 
 DIRECTIONS = ("radial", "along", "cross")
@@ -44,14 +44,15 @@ def _differences(first: Track, second: Track) -> Array:
         velocities.append(fixed + np.cross(_SPIN, given))
     apart, speed = positions[0] - positions[1], velocities[0] - velocities[1]
     known = np.isfinite(apart[:, 0])
-    if known.sum() > DEGREE:
+    if known.any():
         # The slope of the difference leaves out each orbit's own error of interpolation.
         flags = None if coarse.manoeuvre is None else coarse.manoeuvre[np.isin(coarse.time, time[known])]
         fixed_apart = working_from_earth_fixed(apart[known], -time[known])
-        slope = OrbitCurve("", Track(time[known], fixed_apart, manoeuvre=flags), 0, 0, fewest=DEGREE + 1)
+        slope = OrbitCurve("", Track(time[known], fixed_apart, manoeuvre=flags), 0, 0, degree=3)
         speed = np.where(np.isnan(speed), slope.velocity(time), speed)
+    # A chord lies in the orbit's plane, which is all that the axes need.
     heading = np.where(
-        np.isnan(velocities[0]), OrbitCurve("", fine, 0, 0, fewest=2).velocity(time), velocities[0]
+        np.isnan(velocities[0]), OrbitCurve("", fine, 0, 0, degree=1).velocity(time), velocities[0]
     )
     axes = orbit_axes(positions[0], heading)
     table = np.concatenate((dot(axes, apart), dot(axes, speed)))

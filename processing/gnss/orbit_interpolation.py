@@ -9,7 +9,8 @@ from processing.geodesy.frames import working_from_earth_fixed
 from processing.geodesy.time_scales import iso_second, utc_from_gps
 from processing.gnss_products import GAP, Track, usual_interval
 
-DEGREE = 9
+# Where epochs are a minute apart or less, the higher degree only magnifies their rounding at the ends.
+_DEGREE, _DENSE_DEGREE, _DENSE = 9, 7, 60.0
 # Epochs farther than this from a span change the spline there by nothing that SP3 can express.
 _REACH = 16
 
@@ -29,18 +30,19 @@ class OrbitCurve:
         track_epoch: float,
         epoch: float,
         span: tuple[float, float] = (-np.inf, np.inf),
-        fewest: int = DEGREE + 1,
+        degree: int | None = None,
     ) -> None:
         self.name, self.epoch, self._pieces = name, epoch, []
         time = track.time + (track_epoch - epoch)
         self._extent = time[0], time[-1]
         first, last = np.searchsorted(time, span)
+        degree = degree or (_DENSE_DEGREE if usual_interval(time) <= _DENSE else _DEGREE)
         for stretch in stretches(breaks_of(track)):
             near = slice(max(stretch.start, first - _REACH), min(stretch.stop, last + _REACH))
-            if (count := near.stop - near.start) >= fewest:
+            if near.stop - near.start > degree:
                 # An inertial path is the smoother one.
                 positions = working_from_earth_fixed(track.position[near], time[near])
-                spline = make_interp_spline(time[near], positions, k=min(DEGREE, count - 1))
+                spline = make_interp_spline(time[near], positions, k=degree)
                 self._pieces.append((time[near][0], time[near][-1], spline))
 
     def _evaluate(self, time: Array, derivative: int) -> Array:

@@ -62,6 +62,13 @@ def glonass_channel(cycles: Array, code: Array) -> int | None:
     return round(channel) if abs(channel - round(channel)) < 0.3 and -7.5 < channel < 13.5 else None
 
 
+def _steady_seconds(time: Array, apart: Array) -> float:
+    known = np.isfinite(apart)
+    spacing, steps = np.diff(time[known]), np.abs(np.diff(apart[known]))
+    steady = steps < _NOISIEST + _FASTEST_IONOSPHERE * spacing
+    return float(spacing[steady & (spacing <= 2.5 * np.median(spacing))].sum()) if spacing.size else 0.0
+
+
 def best_signals(satellite: str, tracking: Tracking, channel: int | None = None) -> Link | None:
     """The fullest upper signal, and the lower one that most often keeps step with it."""
     bands, values = _BANDS.get(satellite[0], {}), tracking.values
@@ -79,9 +86,8 @@ def best_signals(satellite: str, tracking: Tracking, channel: int | None = None)
             return None
         hertz = {code: round(each * (1 + channel * _CHANNEL_SPACING)) for code, each in hertz.items()}
     metres = {code: values[code] * SPEED_OF_LIGHT / hertz[code] for code in codes}
-    allowed = _NOISIEST + _FASTEST_IONOSPHERE * np.diff(tracking.time)
     steady = {
-        code: np.sum(np.abs(np.diff(metres[first] - metres[code])) < allowed)
+        code: _steady_seconds(tracking.time, metres[first] - metres[code])
         for code in codes
         if code not in upper
     }

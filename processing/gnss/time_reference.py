@@ -25,8 +25,8 @@ class Separated:
 
     clocks: Mapping[str, ClockCurve]
     reference: ClockCurve | None
-    # Each clock's weight in the reference, which takes that share of its variance with it.
-    weights: Mapping[str, float]
+    # The share of each clock's variance that went with the reference, whose estimate is made of the clocks.
+    shares: Mapping[str, float]
 
 
 def _median(table: Array) -> Array:
@@ -44,7 +44,7 @@ def _common_steps(steps: Array) -> tuple[Array, Array]:
         steps = steps - _median(steps - common)[:, None]
         common = _median(steps.T) * enough
     shares = np.zeros(len(steps))
-    for _ in range(2):
+    for _ in range(4):
         misfit = np.abs(steps - common)
         noise = np.maximum(1.4826 * _median(misfit) / np.sqrt(1 - shares), _QUIETEST)
         weight = np.minimum(noise**-2, _HEAVIEST * np.median(noise**-2))
@@ -52,7 +52,9 @@ def _common_steps(steps: Array) -> tuple[Array, Array]:
         total = weights.sum(axis=0)
         mean = np.sum(weights * np.nan_to_num(steps), axis=0) / np.maximum(total, 1e-30)
         common = np.where(enough & (total > 0), mean, common)
-        shares = np.minimum(weight / np.median(total[enough]), 0.7)
+        # A clock less the mean has the variance (1 − 2w) σ² + Σ w² σ².
+        part = weight / max(np.median(total[enough]), weight.max())
+        shares = np.clip(2 * part - np.sum(known.mean(axis=1) * (part * noise) ** 2) / noise**2, -1.0, 0.7)
     return common, shares
 
 
@@ -87,7 +89,7 @@ def _reference(clocks: Mapping[str, Clock]) -> tuple[Array, Array, Array, dict[s
 
 def separate(clocks: Mapping[str, Clock], epoch: float) -> Separated:
     found = _reference(clocks)
-    time, metres, unknown, weights = found or (np.zeros(1), np.zeros(1), np.zeros(0, bool), {})
+    time, metres, unknown, shares = found or (np.zeros(1), np.zeros(1), np.zeros(0, bool), {})
     own = {
         name: clock_curve(
             name,
@@ -102,4 +104,4 @@ def separate(clocks: Mapping[str, Clock], epoch: float) -> Separated:
     reference = ClockCurve(
         "reference", epoch, time, metres, usual_interval(time), unknown, np.zeros(unknown.size)
     )
-    return Separated(own, reference if found else None, weights)
+    return Separated(own, reference if found else None, shares)

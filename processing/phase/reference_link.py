@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from processing.arrays import Array, median, stretches
+from processing.arrays import Array, interpolate, median, stretches
 from processing.errors import RetrievalError
 from processing.geodesy.frames import SPEED_OF_LIGHT
 from processing.gnss.cycle_slips import without_slips
@@ -97,5 +97,8 @@ def receiver_clock(
     smooth = running_line(tags, residual[0] - residual[1], options.reference_smoothing)
     coefficient = second_coefficient(link.frequencies)
     first = residual[0] + coefficient * smooth
-    second = residual[1] + (1 + coefficient) * smooth if options.reference_form == "champ" else first
+    second = first
+    if options.reference_form == "champ":
+        apart = interpolate(tags, tags, residual[0] - residual[1], 3 * np.percentile(np.diff(tags), 90))
+        second = residual[0] - apart + (1 + coefficient) * smooth
     return ReceiverClock(tags, np.stack((first, second, offset)), repair.breaks, repair.slips)

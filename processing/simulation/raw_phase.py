@@ -35,13 +35,14 @@ def _with_ambiguity(phase: Array, name: str, random: np.random.Generator) -> Arr
     )
 
 
-def _reference_satellite(world: World, passage: Passage, seconds: float) -> str:
+def reference_satellite(world: World, passage: Passage) -> str:
     """High in the sky, and on the occulting satellite's side, so that one ground station can see both."""
-    here, there = (each.position(np.array(seconds)) for each in (passage.receiver, passage.transmitter))
+    seconds = np.array(passage.seconds)
+    here, there = (each.position(seconds) for each in (passage.receiver, passage.transmitter))
     aim = normalised(here) + 0.6 * normalised(there)
     return max(
         world.transmitters,
-        key=lambda name: normalised(world.transmitters[name].position(np.array(seconds)) - here) @ aim,
+        key=lambda name: normalised(world.transmitters[name].position(seconds) - here) @ aim,
     )
 
 
@@ -50,7 +51,7 @@ def _reference(
 ) -> Link:
     receiver = passage.receiver
     antenna, clock = ReceiverAntenna(**vars(receiver), offset=_UPPER_ANTENNA), world.clocks[receiver.name]
-    name = _reference_satellite(world, passage, first + length / 2)
+    name = reference_satellite(world, passage)
     tags = np.arange(-10, round(length * _RATE) + 10) / _RATE + _REFERENCE_LAG
     seconds = clock.true_time(first + tags)
     ahead, right, up = antenna.body(seconds)
