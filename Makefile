@@ -10,7 +10,7 @@ demo: install
 install: $(VENV)/installed
 
 test: lint
-	$(VENV)/bin/pytest --numprocesses=2 --dist=loadfile
+	$(VENV)/bin/pytest --numprocesses=3 --dist=loadfile
 
 lint: $(VENV)/installed-for-tests
 	$(VENV)/bin/ruff check .
@@ -19,6 +19,9 @@ lint: $(VENV)/installed-for-tests
 	$(VENV)/bin/lint-imports
 
 benchmark: $(VENV)/installed-for-tests
+	$(INSTALL) --editable '.[benchmark]'
+	$(VENV)/bin/python -m tests.benchmarks.gnss_readers
+	$(VENV)/bin/python -m tests.benchmarks.differencing
 	$(VENV)/bin/python -m tests.benchmarks.run
 	$(VENV)/bin/python -m tests.benchmarks.trials
 	$(VENV)/bin/python -m tests.benchmarks.pipeline

@@ -16,6 +16,9 @@ from archive.settings import Settings, without_secrets
 from archive.store import Store
 from processing.errors import UsageError
 
+# Errors that are neither the caller's fault nor a bug.
+UNAVAILABLE = (ServiceError, OperationalError)
+
 
 def _engine(address: str) -> Engine:
     try:

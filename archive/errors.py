@@ -1,5 +1,3 @@
-from sqlalchemy.exc import OperationalError
-
 from processing.errors import OccultaError
 
 
@@ -9,7 +7,3 @@ class ServiceError(OccultaError):
 
 class NotFoundError(OccultaError):
     """What was asked for is not in the archive."""
-
-
-# Errors that are neither the caller's fault nor a bug.
-UNAVAILABLE = (ServiceError, OperationalError)

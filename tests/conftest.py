@@ -9,6 +9,9 @@ pytest_plugins = ["tests.support.services"]
 settings.register_profile("quick", max_examples=60, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
 
+# The tests already fill every core. This must be set before NumPy loads.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 # No test may reach the archive of whoever runs the tests.
 for name in ("HOME", "DATABASE_URL", "BROKER_URL", "STORE_URL"):
     os.environ.pop(f"OCCULTA_{name}", None)

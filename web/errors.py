@@ -4,7 +4,8 @@ from flask import Flask, current_app, jsonify, make_response, render_template, r
 from flask.typing import ResponseReturnValue
 from werkzeug.exceptions import HTTPException
 
-from archive.errors import UNAVAILABLE, NotFoundError
+from archive.connection import UNAVAILABLE
+from archive.errors import NotFoundError
 from processing.errors import UsageError
 
 

@@ -85,12 +85,11 @@ def _read(source: Source) -> Antennas:
             lines.leave_out([lines.last_filled if start == starts[-1] and not ends.size else own[0]])
     if not antennas:
         raise InputError("it has no whole antenna")
-    codes = re.search(rb"\n(\w+) +SINEX CODE", source.content[:1_000_000], re.IGNORECASE)
-    model = codes[1].decode().upper() if codes else ""
+    model = next((lines[row][:10].strip() for row in rows[labels == b"SINEX CODE    "]), "")
     label = Label(
         gnss_fields.centre_name(model[:3]),
         simulated=gnss_fields.is_simulated(header.comments),
-        frame=model[:10],
+        frame=re.sub(r"\W", "", model),
         notes=lines.notes,
         damage=lines.damage,
     )

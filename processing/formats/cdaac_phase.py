@@ -1,7 +1,6 @@
 """CDAAC's excess phase: atmPhs, and conPhs with its orbits at the data rate or once a second."""
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
 
 from processing.arrays import Array, median
 from processing.errors import InputError
@@ -34,6 +33,9 @@ def _positions(file: NetcdfFile, *satellites: str) -> Array:
 
 
 def _resampled(orbit_time: Array, positions: Array, time: Array) -> Array:
+    # Loading it would add a third of a second to the reading of every other format.
+    from scipy.interpolate import make_interp_spline
+
     known = np.isfinite(orbit_time) & np.isfinite(positions).all(axis=1)
     nodes, first = np.unique(orbit_time[known], return_index=True)
     if nodes.size < 6:

@@ -1,6 +1,7 @@
 """Undo Hatanaka's compression of RINEX observations."""
 
 import warnings
+from contextlib import suppress
 
 from processing.errors import InputError
 from processing.formats.limits import LARGEST_COMPACT_RINEX
@@ -32,11 +33,14 @@ def expand(content: bytes) -> tuple[bytes, tuple[str, ...]]:
     text = ascii_text(content)
     # A number that is cut short would be taken as a smaller one.
     whole = text[: text.rfind(b"\n") + 1]
+    if whole != (trimmed := whole.rstrip() + b"\n"):
+        with suppress(InputError):
+            return _expanded(trimmed), ()
     try:
         return _expanded(whole), ()
     except InputError as error:
         # An epoch's second line holds the receiver's clock, and is empty in nearly all files.
-        last_epoch = whole.rfind(b"\n", 0, whole.rfind(b"\n\n", 0, len(whole) - 1))
+        last_epoch = whole.rfind(b"\n", 0, whole.rstrip().rfind(b"\n\n"))
         if "truncated" not in str(error) or last_epoch < whole.find(b"END OF HEADER"):
             raise
         return _expanded(whole[: last_epoch + 1]), ("it is cut off; all whole epochs before that were read",)

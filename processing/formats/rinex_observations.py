@@ -10,6 +10,7 @@ from processing.arrays import Array
 from processing.errors import InputError
 from processing.formats import compact_rinex, gnss_fields
 from processing.formats.interface import GnssFormat, Source
+from processing.formats.limits import MOST_OBSERVATIONS
 from processing.formats.rinex_epochs import PER_LINE, Stretch, stretches
 from processing.formats.rinex_header import Header, opening_line, read_header, version_number
 from processing.formats.text_columns import BLANK, Lines, decimals, distinct, grouped
@@ -31,6 +32,18 @@ def observed(lines: Lines, rows: Array, column: int) -> tuple[Array, Array]:
     return values, np.isin(block[:, 14], list(b"1357"))
 
 
+def _fields(lines: Lines, rows: Array, codes: list[str], wrapped: bool) -> tuple[Array, Array]:
+    """Values and lost lock, of shape (codes, records). Version 2 wraps a record over several lines."""
+    values, lost = np.full((len(codes), rows.size), np.nan), np.zeros((len(codes), rows.size), bool)
+    for index in range(len(codes)):
+        line, column = divmod(index, PER_LINE) if wrapped else (0, index)
+        there = rows + line < lines.count
+        values[index, there], lost[index, there] = observed(
+            lines, rows[there] + line, _FIELD * column + 3 * (not wrapped)
+        )
+    return values, lost
+
+
 def _scales(header: Header) -> dict[tuple[str, str], float]:
     """By system and code. A factor that names no code is for all of them."""
     scales, system, factor = dict[tuple[str, str], float](), "", 1.0
@@ -49,6 +62,8 @@ def _tracking(
     lines: Lines, stretch: Stretch, times: Array, usual_system: str, scales: dict[tuple[str, str], float]
 ) -> Iterator[tuple[str, Tracking]]:
     rows, within = stretch.records()
+    if rows.size * max(map(len, stretch.types.values())) > MOST_OBSERVATIONS:
+        raise InputError(f"its records times its types are more than the limit of {MOST_OBSERVATIONS:,}")
     old = "" in stretch.types
     written = np.frombuffer("".join(stretch.names).encode(), np.uint8).reshape(-1, 3)
     texts, which = distinct(written if old else lines.columns(rows, 0, 3))
@@ -59,19 +74,27 @@ def _tracking(
     keys, time, restarts = numbers[which], times[within], np.array(stretch.restarts, dtype=bool)[within]
     lines.leave_out([*rows[keys < 0], *np.array(stretch.epoch_rows, dtype=int)[np.isnan(times)]])
     sound = np.flatnonzero((keys >= 0) & np.isfinite(time))
-    for key, own in grouped(keys[sound], time[sound]):
-        own, system, values, lost = sound[own], "" if old else names[key][0], {}, dict[str, Array]()
-        for index, code in enumerate(stretch.types[system]):
-            line, column = divmod(index, PER_LINE) if old else (0, index)
-            numbers, slipped = observed(
-                lines, np.minimum(rows[own] + line, lines.count - 1), _FIELD * column + 3 * (not old)
+    for system, codes in stretch.types.items():
+        own = sound[np.array([old or name[0] == system for name in names], dtype=bool)[keys[sound]]]
+        values, lost = _fields(lines, rows[own], codes, old)
+        values /= np.array([scales.get((system, code), scales.get((system, ""), 1.0)) for code in codes])[
+            :, None
+        ]
+        filled = np.flatnonzero(np.isfinite(values).any(axis=0))
+        for key, places in grouped(keys[own[filled]], time[own[filled]]):
+            kept = filled[places]
+            held = {code: index for index, code in enumerate(codes) if np.isfinite(values[index, kept]).any()}
+            phases = {
+                code: lost[index, kept] | restarts[own[kept]]
+                for code, index in held.items()
+                if code[0] == "L"
+            }
+            yield (
+                names[key],
+                Tracking(
+                    time[own[kept]], {code: values[index, kept] for code, index in held.items()}, phases
+                ),
             )
-            numbers[rows[own] + line >= lines.count] = np.nan
-            if np.isfinite(numbers).any():
-                values[code] = numbers / scales.get((system, code), scales.get((system, ""), 1.0))
-                lost |= {code: slipped | restarts[own]} if code[0] == "L" else {}
-        if values:
-            yield names[key], Tracking(time[own], values, lost)
 
 
 def _joined(parts: Sequence[Tracking]) -> Tracking:

@@ -22,7 +22,7 @@ def ascii_text(content: bytes) -> bytes:
     """One byte for each character, and \\n for every line end."""
     if content.isascii() and b"\r" not in content:
         return content.rstrip(b"\x1a")
-    return decoded(content).encode("ascii", errors="replace")
+    return decoded(content).replace("\xa0", " ").encode("ascii", errors="replace")
 
 
 class Lines:

@@ -8,8 +8,7 @@ import numpy as np
 from processing.arrays import Array, dot, unit
 from processing.geodesy.ellipsoid import geodetic
 from processing.geodesy.frames import sun_position, working_from_earth_fixed
-from processing.gnss.orbit_comparison import orbit_axes
-from processing.gnss.orbit_interpolation import OrbitCurve
+from processing.gnss.orbit_interpolation import OrbitCurve, orbit_axes
 from processing.gnss.signals import antex_code
 from processing.gnss_products import Antenna, Antennas, PhaseCentre
 

@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
-from scipy.signal import welch
 
 from processing.arrays import Array
 from processing.errors import CoverageError, InputError, UsageError
@@ -139,6 +138,9 @@ def allan_variances(parts: list[Array], interval: float) -> dict[float, float]:
 
 def power_densities(parts: list[Array], interval: float) -> dict[float, float]:
     """One-sided, by frequency. By Welch's method on the steps, whose flatter spectrum leaks less."""
+    # It takes most of a second to load, and nothing else here needs it.
+    from scipy.signal import welch
+
     size = min(_LONGEST_SEGMENT, 2 ** int(np.log2(max(part.size for part in parts) - 1)))
     long = [np.diff(part) for part in parts if part.size > size]
     spectra = [welch(steps - steps.mean(), 1 / interval, nperseg=size, detrend=False) for steps in long]

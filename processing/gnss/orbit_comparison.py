@@ -5,23 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from processing.arrays import Array, dot, length, unit
+from processing.arrays import Array, dot, length
 from processing.errors import InputError
 from processing.geodesy.frames import EARTH_ROTATION, working_from_earth_fixed
 from processing.geodesy.time_scales import gps_text
 from processing.gnss.clock_statistics import by_constellation
-from processing.gnss.orbit_interpolation import OrbitCurve
+from processing.gnss.orbit_interpolation import OrbitCurve, orbit_axes
 from processing.gnss_products import Orbits, Track, usual_interval
 
 DIRECTIONS = ("radial", "along", "cross")
 _SPIN = np.array([0.0, 0.0, EARTH_ROTATION])
 _SAME_SATELLITE = 1e3
-
-
-def orbit_axes(position: Array, velocity: Array) -> Array:
-    """Radial, along-track and cross-track unit vectors, of shape (3, samples, 3)."""
-    radial, cross = unit(position), unit(np.cross(position, velocity))
-    return np.stack((radial, np.cross(cross, radial), cross))
 
 
 def _given(track: Track, time: Array, values: Array | None) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from processing.arrays import Array, stretches
+from processing.arrays import Array, stretches, unit
 from processing.errors import CoverageError
 from processing.geodesy.frames import working_from_earth_fixed
 from processing.geodesy.time_scales import iso_second, utc_from_gps
@@ -13,6 +13,12 @@ from processing.gnss_products import GAP, Track, usual_interval
 _DEGREE, _DENSE_DEGREE, _DENSE = 9, 7, 60.0
 # Epochs farther than this from a span change the spline there by nothing that SP3 can express.
 _REACH = 16
+
+
+def orbit_axes(position: Array, velocity: Array) -> Array:
+    """Radial, along-track and cross-track unit vectors, of shape (3, samples, 3)."""
+    radial, cross = unit(position), unit(np.cross(position, velocity))
+    return np.stack((radial, np.cross(cross, radial), cross))
 
 
 def breaks_of(track: Track) -> Array:

@@ -87,7 +87,7 @@ class Inputs:
         """Of the two links' difference in Doppler, over the highest seconds of the occultation."""
         raw, rates = self.raw, []
         assert raw.reference is not None
-        time = raw.occulting.time[np.isfinite(raw.occulting.phase[0])]
+        time = np.unique(np.round(raw.occulting.time[np.isfinite(raw.occulting.phase[0])]))
         height = straight_line_height(orbit.position(time), self.orbits[self.names[0]].position(time))
         times = time[np.argmax(height)] + np.arange(-10.0, 10.0, 0.5)
         for link in (raw.occulting, raw.reference):

@@ -4,13 +4,15 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from processing.gnss.time_reference import Separated, separate
 from processing.gnss_products import Clock, GnssProduct, Track
 from processing.gnss_summary import Summary
+
+if TYPE_CHECKING:
+    from processing.gnss.time_reference import Separated
 
 Series = TypeVar("Series", Track, Clock)
 # One event can need this many, however large they are.
@@ -53,8 +55,11 @@ class Shelf:
         held = [(getattr(each, field, {}).get(name), each.epoch - products[0].epoch) for each in products]
         return joined([replace(part, time=part.time + shift) for part, shift in held if part])
 
-    def separated(self, listings: Sequence[Listing]) -> Separated:
-        def make() -> Separated:
+    def separated(self, listings: Sequence[Listing]) -> "Separated":
+        # The catalogue loads this module, and a search should not wait for SciPy.
+        from processing.gnss.time_reference import separate
+
+        def make() -> "Separated":
             first = self.product(listings[0])
             names = [name for name in first.clocks if name[0] != "L"]
             clocks: Mapping[str, Clock] = {name: self.series(listings, "clocks", name) for name in names}

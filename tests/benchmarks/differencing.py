@@ -1,0 +1,42 @@
+"""The figures of docs/accuracy.md for the observation model and for differencing without noise.
+
+Usage: python -m tests.benchmarks.differencing
+"""
+
+import os
+import time
+from pathlib import Path
+
+import numpy as np
+
+from processing.arrays import robust_spread
+from processing.retrieval import retrieve
+from tests.support import gnss
+
+DATA = Path(os.environ.get("OCCULTA_TEST_DATA") or Path(__file__).parents[3] / "shared" / "data")
+
+
+def main():
+    differences = gnss.grace_differences(DATA)
+    print(f"GRACE-A: {1e3 * robust_spread(differences):.2f} mm in {differences.size:,} differences of 30 s")
+    events, held = (
+        [gnss.event(number) for number in gnss.steady_numbers()],
+        gnss.library(gnss.products(stations=True)),
+    )
+    for method in ("zero", "single", "double"):
+        began = time.perf_counter()
+        phases = [gnss.differenced(raw, held, differencing=method) for raw, _ in events]
+        made = time.perf_counter()
+        for phase in phases:
+            retrieve(phase)
+        ratio = (made - began) / (time.perf_counter() - made)
+        worst = np.max(
+            [gnss.doppler_error(phase, truth) for phase, (_, truth) in zip(phases, events, strict=True)]
+        )
+        print(
+            f"{method}: at most {1e3 * worst:.3f} mm/s in {len(events)} events; {ratio:.1f} times a retrieval's time"
+        )
+
+
+if __name__ == "__main__":
+    main()
