@@ -26,6 +26,8 @@ ANY_INPUT = Filters(kind=None, quality="any")
 
 def _describe(version: Version, holdings: list[dict[str, Any]]) -> dict[str, Any]:
     held = [row for row in holdings if row["version"] == version.name]
+    # Excess phase that was made on the way to a profile would count its occultation twice.
+    judged = [row for row in held if row["imported"] or row["kind"] != "excess-phase"]
     return {
         "name": version.name,
         "state": version.state,
@@ -35,7 +37,8 @@ def _describe(version: Version, holdings: list[dict[str, Any]]) -> dict[str, Any
         "created": iso_second(version.created_at),
         "published": iso_second(version.published_at),
         "products": sum(row[name] for row in held for name in QUALITIES),
-        **{name: sum(row[name] for row in held) for name in (*QUALITIES, "simulated")},
+        **{name: sum(row[name] for row in judged) for name in QUALITIES},
+        "simulated": sum(row["simulated"] for row in held),
         "start": iso_second(min((row["start"] for row in held), default=None)),
         "end": iso_second(max((row["end"] for row in held), default=None)),
     }

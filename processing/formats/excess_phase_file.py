@@ -1,4 +1,4 @@
-"""Occulta's own excess phase file. docs/files.md describes it."""
+"""Occulta's own excess phase file. docs/phase-files.md describes it."""
 
 from collections.abc import Mapping
 

@@ -1,4 +1,4 @@
-"""Occulta's own layout of raw phase, for receivers of other formats. docs/files.md describes it."""
+"""Occulta's own layout of raw phase, for receivers of other formats. docs/phase-files.md describes it."""
 
 import re
 from typing import Any

@@ -51,6 +51,9 @@ def observation_types(header: Header, version: float) -> dict[str, list[str]]:
             system = line[:1].strip()
             types[system], declared[system] = [], line[1:6].strip()
         types.setdefault(system, []).extend(line[6:].split())
+    if version < 3.03 and "C" in types:
+        # One version numbered BeiDou's B1I as band 1, which now means another frequency.
+        types["C"] = [re.sub(r"(?<=^.)1(?=[IQX])", "2", code) for code in types["C"]]
     for system, codes in types.items():
         if declared.get(system) != str(len(codes)) or (version < 3) != (system == ""):
             raise InputError(f"its header lists {len(codes)} observation types, and declares another number")

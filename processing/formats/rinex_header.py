@@ -42,11 +42,9 @@ class Header:
         return next(iter(self.every(label)), "")
 
     def numbers(self, label: str, count: int) -> list[float] | None:
-        """None if the line is absent or blank."""
+        """None unless the line holds that many."""
         words = re.findall(r"[-+]?(?:\d+\.?\d*|\.\d+)", self.first(label))
-        if words and len(words) != count:
-            raise InputError(f"its header line {label} does not hold {count} numbers")
-        return [float(word) for word in words] or None
+        return [float(word) for word in words] if len(words) == count else None
 
     @property
     def comments(self) -> str:

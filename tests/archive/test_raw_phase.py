@@ -10,6 +10,8 @@ import xarray
 from sqlalchemy import text
 from sqlalchemy.exc import IntegrityError
 
+from archive.catalogue.models import Work
+from archive.catalogue.versions import made_version
 from archive.gnss import search, views
 from archive.ingest.files import ingest
 from archive.search.filters import Filters
@@ -21,8 +23,11 @@ from archive.versions.manifest import export_manifest
 from archive.versions.provenance import provenance
 from archive.versions.reproduction import reproduce
 from archive.versions.views import coverage, stale_products, version_view
+from archive.work import making
 from archive.work.dispatch import process, running_workers
 from archive.work.planning import Request
+from archive.work.retrieval import do_batch
+from processing.errors import RetrievalError
 from processing.formats.gnss_writers import clock_bytes
 from processing.formats.raw_phase_file import raw_phase_bytes
 from processing.gnss.excerpts import excerpt
@@ -133,6 +138,33 @@ def test_from_near_real_time_to_final(archive, tmp_path):
     held = totals(archive)["gnss_products"]
     assert delete_draft(archive, "coarse", SIGNED)["products"] == 6
     assert totals(archive)["gnss_products"] == held
+
+
+@pytest.mark.parametrize("published", [False, True])
+def test_a_retry_replaces_excess_phase_unless_it_is_published(archive, tmp_path, monkeypatch, published):
+    def attempt():
+        with archive.transaction() as session:
+            work = Work(version_id=made_version(session, "nrt", None, ()).id, occultation_id=1, input_id=1)
+            session.add(work)
+        do_batch(archive, [work.id])
+        return {each["kind"]: each for each in provenance(archive, first["id"], "nrt")}
+
+    def fail(*_):
+        raise RetrievalError("no luck")
+
+    add(archive, tmp_path, {"raw.nc": raw_phase_bytes(event(0)[0])} | geometry_files())
+    (first,) = provenance(archive, "1")
+    with monkeypatch.context() as patch:
+        patch.setattr(making, "retrieve", fail)
+        before = attempt()
+    assert before["profile"]["reason"] == "no luck"
+    if published:
+        release(archive, "nrt")
+    after = attempt()
+    assert after["profile"]["quality"] == "good"
+    assert after["profile"]["inputs"][0]["product"] == after["excess-phase"]["product"]
+    assert (after["excess-phase"]["product"] == before["excess-phase"]["product"]) == published
+    assert stale_products(archive, "nrt") == []
 
 
 def test_real_roex_is_catalogued_and_says_what_it_lacks(archive, data):

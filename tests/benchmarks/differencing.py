@@ -17,8 +17,9 @@ DATA = Path(os.environ.get("OCCULTA_TEST_DATA") or Path(__file__).parents[3] / "
 
 
 def main():
-    differences = gnss.grace_differences(DATA)
-    print(f"GRACE-A: {1e3 * robust_spread(differences):.2f} mm in {differences.size:,} differences of 30 s")
+    for lowest in (-90, 10):
+        found = gnss.grace_differences(DATA, lowest_degrees=lowest)
+        print(f"GRACE-A above {lowest} degrees: {1e3 * robust_spread(found):.2f} mm in {found.size:,} values")
     events, held = (
         [gnss.event(number) for number in gnss.steady_numbers()],
         gnss.library(gnss.products(stations=True)),
@@ -33,9 +34,7 @@ def main():
         worst = np.max(
             [gnss.doppler_error(phase, truth) for phase, (_, truth) in zip(phases, events, strict=True)]
         )
-        print(
-            f"{method}: at most {1e3 * worst:.3f} mm/s in {len(events)} events; {ratio:.1f} times a retrieval's time"
-        )
+        print(f"{method}: within {1e3 * worst:.3f} mm/s in {len(events)} events, {ratio:.1f} of a retrieval")
 
 
 if __name__ == "__main__":

@@ -117,7 +117,7 @@ def doppler_error(phase, truth):
     return max(np.nanmax(np.abs(np.diff(error) / np.diff(truth.time))) for error in errors)
 
 
-def grace_differences(data, seconds=30, antenna_height=0.45):
+def grace_differences(data, seconds=30, antenna_height=0.45, lowest_degrees=-90):
     """Changes of GRACE-A's ionosphere-free residuals, less their mean over satellites, which is its clock."""
     names = "graa0800*", "cod14193.sp3*", "cod14193.clk*", "GRAA*", "igs05*"
     observed, orbits, clocks, receiver, antennas = (real(data, name) for name in names)
@@ -130,6 +130,7 @@ def grace_differences(data, seconds=30, antenna_height=0.45):
         mount = in_low_orbit(grace, time, (0, 0, antenna_height), "up")
         path = modelled_path(time, mount, orbit, link.frequencies, satellite_antenna(antennas, name, epoch))
         residual = ionosphere_free(link.phase[:, kept] - path.metres, link.frequencies)
+        residual[path.elevation < np.radians(lowest_degrees)] = np.nan
         rows.append(np.full(grid.size, np.nan))
         rows[-1][np.searchsorted(grid, time)] = residual + SPEED_OF_LIGHT * np.interp(
             time - path.flight, clock.time, clock.offset
