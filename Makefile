@@ -24,6 +24,7 @@ benchmark: $(VENV)/installed-for-tests
 	$(VENV)/bin/python -m tests.benchmarks.differencing
 	$(VENV)/bin/python -m tests.benchmarks.run
 	$(VENV)/bin/python -m tests.benchmarks.trials
+	$(VENV)/bin/python -m tests.benchmarks.other_retrievals
 	$(VENV)/bin/python -m tests.benchmarks.pipeline
 	$(VENV)/bin/python -m tests.benchmarks.full_day
 	$(VENV)/bin/python -m tests.benchmarks.large_diff

@@ -13,7 +13,7 @@ from processing.formats.profile_file import profile_bytes
 from processing.formats.registry import occultations_in
 from processing.records import ExcessPhase, Profile, RawPhase, Record
 from processing.retrieval.chain import lowest_level, retrieve
-from processing.retrieval.provenance import provenance
+from processing.retrieval.provenance import background_provenance, provenance
 from processing.retrieval.recipe import Recipe
 
 _MOST_NAMED = 50
@@ -54,7 +54,17 @@ def _excess_phase(raw: RawPhase, recipe: Recipe, gnss: Sequence[Path]) -> Excess
         raise RetrievalError(
             "it holds raw phase, which needs orbits and clocks; name their files with --with"
         )
-    return excess_phase(Inputs(raw, recipe.excess_phase, *shelve(gnss)), recipe.quality)
+    return excess_phase(
+        Inputs(raw, recipe.excess_phase, *shelve(gnss, "moist-profile" in recipe.kinds)), recipe
+    )
+
+
+def _moist(profile: Profile, recipe: Recipe, paths: Sequence[Path]) -> tuple[Profile, dict[str, str]]:
+    from archive.single_background import background_from
+    from processing.moist.chain import retrieve_moist
+
+    background, files = background_from(profile, paths)
+    return retrieve_moist(profile, background, recipe), background_provenance(files)
 
 
 def retrieve_file(
@@ -63,12 +73,15 @@ def retrieve_file(
     if output.exists() and any(each.exists() and output.samefile(each) for each in (path, *gnss)):
         raise UsageError(f"{output} is the input; write to another file")
     member, sha256, record = _only_record(path, identifier)
+    used: dict[str, str] = {}
     try:
         record = _excess_phase(record, recipe, gnss) if isinstance(record, RawPhase) else record
         profile = retrieve(record, recipe)
+        if profile.kind == "profile" and "moist-profile" in recipe.kinds:
+            profile, used = _moist(profile, recipe, gnss)
     except RetrievalError as error:
         raise RetrievalError(f"{member.location}: {error}") from error
-    content = profile_bytes(profile, provenance(recipe, record, member.name, sha256))
+    content = profile_bytes(profile, provenance(recipe, record, member.name, sha256) | used)
     with replacing(output) as partial:
         partial.write_bytes(content)
     return profile

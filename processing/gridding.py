@@ -14,7 +14,7 @@ IONOSPHERE_GRID = np.arange(0.0, 1_400_001.0, 2000.0)
 _DRY = ("refractivity", "dry_temperature", "dry_pressure", "latitude", "longitude")
 GRIDDED_QUANTITIES = {
     "profile": (*_DRY, "bending_angle"),
-    "moist-profile": ("temperature", "pressure", "water_vapour_pressure", *_DRY),
+    "moist-profile": ("temperature", "pressure", "water_vapour_pressure", *_DRY, "specific_humidity"),
     "electron-density": ("electron_density", "total_electron_content", "latitude", "longitude"),
 }
 # The catalogue stores these in this order, so it may only be added to at the end.
@@ -24,7 +24,22 @@ UNCERTAINTIES = (
     "bending_angle_uncertainty",
     "climatology_weight",
 )
-_EXPONENTIAL = {"refractivity", "dry_pressure", "pressure", "water_vapour_pressure", "bending_angle"}
+# A moist profile has few levels, so these are stored with its other quantities.
+MOIST_EXTRAS = (
+    *(
+        f"{name}_uncertainty"
+        for name in ("temperature", "pressure", "water_vapour_pressure", "specific_humidity")
+    ),
+    *("background_temperature", "background_specific_humidity"),
+)
+_EXPONENTIAL = {
+    "refractivity",
+    "dry_pressure",
+    "pressure",
+    "water_vapour_pressure",
+    "specific_humidity",
+    "bending_angle",
+}
 
 
 def grid_for(kind: str) -> Array:
@@ -49,7 +64,9 @@ def regrid(name: str, grid: Array, coordinate: Array, values: Array, widest_gap:
 
 def offered(kind: str) -> tuple[str, ...]:
     """What can be had on the grid. Without a choice, a download holds `GRIDDED_QUANTITIES`."""
-    return GRIDDED_QUANTITIES.get(kind, ()) + (UNCERTAINTIES if kind == "profile" else ())
+    return GRIDDED_QUANTITIES.get(kind, ()) + {"profile": UNCERTAINTIES, "moist-profile": MOIST_EXTRAS}.get(
+        kind, ()
+    )
 
 
 def gridded(profile: Profile, names: Iterable[str] | None = None) -> dict[str, Array]:

@@ -32,6 +32,14 @@ QUANTITIES = {
     "water_vapour_pressure": Quantity(
         "altitude", "water vapour pressure", "Pa", "water_vapor_partial_pressure_in_air"
     ),
+    "specific_humidity": Quantity("altitude", "specific humidity", "1", "specific_humidity"),
+    "temperature_uncertainty": Quantity("altitude", "uncertainty of temperature", "K"),
+    "pressure_uncertainty": Quantity("altitude", "uncertainty of pressure", "Pa"),
+    "water_vapour_pressure_uncertainty": Quantity("altitude", "uncertainty of water vapour pressure", "Pa"),
+    "specific_humidity_uncertainty": Quantity("altitude", "uncertainty of specific humidity", "1"),
+    "background_temperature": Quantity("altitude", "temperature of the model's column", "K"),
+    "background_pressure": Quantity("altitude", "pressure of the model's column", "Pa"),
+    "background_specific_humidity": Quantity("altitude", "specific humidity of the model's column", "1"),
     "analysed_refractivity": Quantity("altitude", "refractivity of the moist solution in N-units", "1"),
     "electron_density": Quantity("altitude", "electron density", "m-3"),
     "total_electron_content": Quantity("altitude", "electron content along the ray, below the orbit", "m-2"),
@@ -39,6 +47,7 @@ QUANTITIES = {
     "bending_angle_uncertainty": Quantity("impact", "uncertainty of bending angle", "rad"),
     "bending_angle_l1": Quantity("impact", "bending angle of the first frequency", "rad"),
     "bending_angle_l2": Quantity("impact", "bending angle of the second frequency", "rad"),
+    "second_order_bending_angle": Quantity("impact", "second-order ionospheric bending, removed", "rad"),
     "optimised_bending_angle": Quantity("impact", "bending angle blended with climatology", "rad"),
     "background_bending_angle": Quantity("impact", "bending angle of the climatology", "rad"),
     "climatology_weight": Quantity("impact", "weight of climatology in the optimised bending angle", "1"),
@@ -63,4 +72,9 @@ STRUCTURE_HEIGHTS = {
     "cold_point_altitude": "altitude of the cold-point tropopause",
     "boundary_layer_altitude": "altitude of the top of the boundary layer, where refractivity falls fastest",
 }
-STRUCTURE = (*STRUCTURE_HEIGHTS, "super_refraction")
+PEAK = {
+    "peak_density": ("electron density at the peak of the F region", "m-3"),
+    "peak_altitude": ("altitude of the peak of the F region", "m"),
+    "critical_frequency": ("plasma frequency at the peak of the F region", "Hz"),
+}
+STRUCTURE = (*STRUCTURE_HEIGHTS, "super_refraction", "single_frequency", *PEAK)

@@ -16,7 +16,7 @@ ProfileKind = Literal["profile", "moist-profile", "electron-density"]
 SATELLITE_NAME = "[A-Za-z0-9]{1,32}"
 ORIGIN_NAME = "[A-Za-z0-9][A-Za-z0-9._-]{0,63}"
 SIMULATED_COMMENT = "Simulated; not a measurement."
-# The rank of a format whose raw phase sounds only the ionosphere, and gives no neutral profile.
+# The rank of phase that sounds only the ionosphere, and gives no neutral profile.
 IONOSPHERIC_RANK = 0
 # The endings of quantities that say where a level is, and measure nothing.
 POSITIONS = ("latitude", "longitude", "azimuth")
@@ -101,9 +101,13 @@ class ExcessPhase:
     # Mean L1 signal-to-noise ratio above the atmosphere, V/V.
     snr: float | None = None
     checks: tuple[Check, ...] = ()
+    # The L1 pseudorange less all that the phase is less; NaN between its samples.
+    code_l1: Array | None = None
     # As JSON, the orbit, clock, station and antenna files that it was made with, if it was made here.
     gnss_files: str = ""
     kind: Literal["excess-phase"] = "excess-phase"
+    # Whether it sounds the ionosphere, and not the neutral air.
+    ionospheric: bool = False
 
 
 @dataclass(frozen=True)
@@ -140,6 +144,7 @@ class RawPhase:
     snr: float | None = None
     checks: tuple[Check, ...] = ()
     kind: Literal["raw-phase"] = "raw-phase"
+    ionospheric: bool = False
 
 
 @dataclass(frozen=True)
@@ -163,6 +168,12 @@ class Profile:
     boundary_layer_altitude: float | None = None
     # Whether a layer may trap rays, which makes refractivity under it too low. None if not judged.
     super_refraction: bool | None = None
+    # Whether code stood in for the second frequency. None if that is not known.
+    single_frequency: bool | None = None
+    # Of the F region: electrons in a cubic metre, metres, and hertz.
+    peak_density: float | None = None
+    peak_altitude: float | None = None
+    critical_frequency: float | None = None
 
     @property
     def impact_height(self) -> Array | None:
@@ -181,3 +192,7 @@ class Profile:
 
 
 Record = RawPhase | ExcessPhase | Profile
+
+
+def is_ionospheric_phase(record: Record) -> bool:
+    return not isinstance(record, Profile) and record.ionospheric

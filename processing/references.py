@@ -15,6 +15,10 @@ class Levels(NamedTuple):
     altitude: Array
     refractivity: Array
     dry_pressure: Array
+    # These are None for a column that was catalogued without them. No vapour means that none was measured.
+    temperature: Array | None = None
+    pressure: Array | None = None
+    vapour: Array | None = None
 
 
 @dataclass(frozen=True)

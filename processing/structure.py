@@ -1,4 +1,4 @@
-"""The tropopause and the top of the boundary layer, found in a profile. Heights are altitudes."""
+"""The tropopause, the boundary layer and the ionosphere's peak, found in a profile. Heights are altitudes."""
 
 from dataclasses import replace
 
@@ -17,6 +17,9 @@ _HIGHEST_BOUNDARY_LAYER, _NEEDED_BOTTOM = 5000.0, 1000.0
 _GRADIENT_DEPTH = 200.0
 # The steepest gradient must be this many times the RMS gradient, or there is no distinct top.
 _SHARPNESS = 1.25
+# Under this, a sporadic E layer can be denser than the F region.
+F_REGION_BOTTOM = 150e3
+_PLASMA_FREQUENCY = 8.9787
 
 
 def _searched(latitude: float) -> Array:
@@ -63,12 +66,40 @@ def boundary_layer(refractivity: Array) -> float | None:
     return float(middle[level])
 
 
+def _with_peak(profile: Profile, altitude: Array, density: Array) -> Profile:
+    """The densest level that is denser than those beside it."""
+    altitude, density = (each[np.isfinite(density)] for each in (altitude, density))
+    tops = (
+        np.flatnonzero(
+            (density[1:-1] >= np.maximum(density[:-2], density[2:])) & (altitude[1:-1] >= F_REGION_BOTTOM)
+        )
+        + 1
+    )
+    if not tops.size or density[tops].max() <= 0:
+        return profile
+    level = tops[np.argmax(density[tops])]
+    peak = float(density[level])
+    return replace(
+        profile,
+        peak_density=peak,
+        peak_altitude=float(altitude[level]),
+        critical_frequency=_PLASMA_FREQUENCY * peak**0.5,
+    )
+
+
 def with_structure(profile: Profile) -> Profile:
     """The profile with those heights that it shows. One that already states any is left as it is."""
     column, latitude = profile.by_altitude, profile.event.latitude
     stated = profile.tropopause_altitude, profile.cold_point_altitude, profile.boundary_layer_altitude
     if column is None or profile.receiver_altitude is not None or any(each is not None for each in stated):
         return profile
+
+    if "electron_density" in column:
+        return (
+            profile
+            if profile.peak_density
+            else _with_peak(profile, column.coordinate, column["electron_density"])
+        )
 
     def on_grid(name: str) -> Array:
         return interpolate(_GRID, column.coordinate, column[name], _WIDEST_GAP)

@@ -59,6 +59,10 @@ _PRODUCT = {
     "cold_point_altitude": _number("Of the cold-point tropopause", null=True),
     "boundary_layer_altitude": _number("Of the top of the boundary layer", null=True),
     "super_refraction": _flag("True if there are signs of a duct; null if that was not judged", null=True),
+    "single_frequency": _flag("True if L1 code stood in for L2; null if that is not known", null=True),
+    "peak_density": _number("Electrons per cubic metre at the peak of the F region", null=True),
+    "peak_altitude": _number("Of that peak, in metres above the geoid", null=True),
+    "critical_frequency": _number("Of that peak, in Hz", null=True),
 }
 _VERSION = {
     "name": _text(),
@@ -116,6 +120,7 @@ SCHEMAS = {
         gnss=_list(
             "Gnss", "The orbits and clocks behind it, each with its role and any reason for passing it over"
         ),
+        background=_list(_mapping(), "The model's files behind a moist profile"),
         derived=_list("Product", "What was made from it"),
         collocations=_list(_mapping(), "Each with reference, description, distance (m) and lag (s)"),
         related=_list("Product", "The occultation's other products"),

@@ -15,19 +15,21 @@ from web.report_plots import TALL, numbers
 def _scatter(entries: list[dict[str, Any]], simulated: bool) -> bytes:
     first = entries[0]
     noise = first["quantity"] == "bending_angle_absolute"
+    title = "Bending" if noise else COMPARED[first["quantity"]].title
+    top = 12 if first["quantity"] == "specific_humidity" else 45
 
     def draw(axes: Axes) -> None:
         for entry in entries:
             heights, std = numbers(entry["altitude"]) / 1e3, numbers(entry["std"])
-            shown = heights >= 30 if noise else heights <= 45
+            shown = heights >= 30 if noise else heights <= top
             axes.plot(std[shown], heights[shown], linewidth=1.1, label=entry["version"])
         against = REFERENCE_TITLES[first["reference"]]
         axes.set(
-            xlabel=f"{'Bending' if noise else 'Refractivity'} std ({first['units']})\nagainst: {against}",
+            xlabel=f"{title} std ({first['units']})\nagainst: {against}",
             xlim=(0, None),
         )
         axes.set(
-            ylabel="Impact height (km)" if noise else "Altitude (km)", ylim=(30, 60) if noise else (0, 45)
+            ylabel="Impact height (km)" if noise else "Altitude (km)", ylim=(30, 60) if noise else (0, top)
         )
         axes.figure.legend(loc="outside lower center", ncols=2, frameon=False)
 
@@ -43,9 +45,9 @@ def plots(result: dict[str, Any]) -> dict[str, Any]:
         between[entry["version"]].append((COMPARED[entry["quantity"]].title, data_address(picture)))
     for entry in result["references"]:
         if entry["group"] == "all" and entry["quantity"] != "bending_angle" and max(entry["count"]) > 1:
-            together[entry["reference"]].append(entry)
+            together[entry["reference"], entry["quantity"]].append(entry)
     scatter = [
         (REFERENCE_TITLES[name], data_address(_scatter(entries, simulated)))
-        for name, entries in together.items()
+        for (name, _), entries in together.items()
     ]
     return {"between": between, "scatter": scatter}

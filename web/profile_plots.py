@@ -34,6 +34,7 @@ _PLOTS = {
     "dry_temperature": _Plot("Dry temperature", "K"),
     "temperature": _Plot("Temperature", "K"),
     "water_vapour_pressure": _Plot("Water vapour pressure", "hPa", 1e-2),
+    "specific_humidity": _Plot("Specific humidity", "g/kg", 1e3),
     "electron_density": _Plot("Electron density", "× 10¹¹ m⁻³", 1e-11),
     "total_electron_content": _Plot("Electron content", "TECU", 1e-16),
 }
@@ -50,10 +51,12 @@ MARKED_HEIGHTS = {
     "tropopause_altitude": "Tropopause",
     "cold_point_altitude": "Cold point",
     "boundary_layer_altitude": "Boundary layer",
+    "peak_altitude": "Peak",
 }
 _MARKED_ON = {
     "dry_temperature": {"tropopause_altitude": "--", "cold_point_altitude": ":"},
     "refractivity": {"boundary_layer_altitude": "--"},
+    "electron_density": {"peak_altitude": "--"},
 }
 
 
@@ -72,9 +75,10 @@ def available(quantities: Collection[str], compared: bool) -> dict[str, str]:
 
 
 def _top(kilometres: Array, copy: Mapping[str, Any]) -> float:
-    """The top of the neutral grid, or the round hundred above an ionospheric profile."""
+    """The top of the neutral grid, or a round height above a moist or ionospheric profile."""
     filled = np.isfinite(np.array(list(copy.values()), dtype=float)).any(axis=0)
-    return float(min(kilometres[-1], 100 * (kilometres[filled].max(initial=0) // 100 + 1)))
+    step = 10 if "specific_humidity" in copy else 100
+    return float(min(kilometres[-1], step * max(np.ceil(kilometres[filled].max(initial=0) / step), 1)))
 
 
 def readings(gridded: Mapping[str, Any]) -> dict[str, Any] | None:
@@ -152,9 +156,13 @@ def _mark_heights(axes: Axes, name: str, product: Mapping[str, Any]) -> None:
             )
 
 
-def _profile(axes: Axes, name: str, kilometres: Array, values: Array, references: Copies) -> None:
-    plot = _PLOTS[name]
+def _profile(axes: Axes, name: str, kilometres: Array, own: Mapping[str, Array], references: Copies) -> None:
+    plot, values = _PLOTS[name], own[name]
     axes.plot(values * plot.scale, kilometres, linewidth=1.3, label="This profile")
+    # The others are too small to see, and have a plot of their own.
+    if name not in _SPREADS and (spread := own.get(f"{name}_uncertainty")) is not None:
+        edges = ((values + sign * spread) * plot.scale for sign in (-1, 1))
+        axes.fill_betweenx(kilometres, *edges, alpha=0.25, linewidth=0, label="± uncertainty")
     for reference, copy in references.items():
         if name in copy and np.isfinite(copy[name]).any():
             axes.plot(copy[name] * plot.scale, kilometres, "--", **_style(reference))
@@ -199,6 +207,6 @@ def draw(name: str, product: Mapping[str, Any], copy: Mapping[str, Array], refer
             _uncertainty(axes, kilometres, copy)
         else:
             _mark_heights(axes, name, product)
-            _profile(axes, name, kilometres, copy[name], references)
+            _profile(axes, name, kilometres, copy, references)
 
     return svg(on, _SIZE, product["simulated"])

@@ -50,7 +50,8 @@ def _profiles(axes: Axes, entries: Sequence[dict[str, Any]]) -> None:
     heights, reach = _heights(axes, entries[0]), []
     # The noise at the very top would squeeze everything else into a line, unless noise is the subject.
     noise, altitude = entries[0]["quantity"] == "bending_angle_absolute", numbers(entries[0]["altitude"])
-    scaled = altitude >= 30e3 if noise else altitude <= 45e3
+    top = {"specific_humidity": 12e3, "electron_density": 900e3}.get(entries[0]["quantity"])
+    scaled = altitude >= 30e3 if noise else altitude <= (top or 45e3)
     axes.axvline(0, color=INK, linewidth=0.8)
     for number, entry in enumerate(entries):
         mean, std, colour = numbers(entry["mean"]), numbers(entry["std"]), COLOURS[number % len(COLOURS)]
@@ -67,7 +68,7 @@ def _profiles(axes: Axes, entries: Sequence[dict[str, Any]]) -> None:
     width = max(1.3 * np.nanpercentile(reach, 95) if np.isfinite(reach).any() else 0.0, 0.1)
     axes.set_xlim(-width, width)
     if entries[0]["coordinate"] != "dry_pressure":
-        axes.set_ylim(bottom=30 if noise else 0)
+        axes.set_ylim(30 if noise else 0, top and top / 1e3)
     name = COMPARED[entries[0]["quantity"]].title.removesuffix(" by pressure").removesuffix(" noise")
     axes.set_xlabel(f"{name} difference ({entries[0]['units']})")
     title = None if entries[0]["group"] == "all" else "Mean, with std dotted"

@@ -43,6 +43,8 @@ _EXAMPLES = {
     "tropopause-km": "15-17.5",
     "cold-point-km": "16-18",
     "boundary-layer-km": "0-1.5",
+    "peak-km": "250-350",
+    "critical-mhz": "8-12",
 }
 FILTER_PARAMETERS = tuple(
     Parameter(each.name, each.help, example=_EXAMPLES.get(each.name)) for each in FILTERS

@@ -39,6 +39,7 @@ _CHOICES = {
     "collocated-with": REFERENCES,
     "simulated": ["yes", "no"],
     "super-refraction": ["yes", "no"],
+    "single-frequency": ["yes", "no"],
 }
 
 

@@ -6,7 +6,7 @@ from archive.validation import alerts, series
 from archive.validation.views import report_csv, report_view
 from processing.errors import UsageError
 from processing.references import REFERENCES
-from processing.validation.differences import COMPARED
+from processing.validation.differences import REPORTED
 from web import report_document
 from web.parameters import arguments, current_archive, requested_day, single
 from web.routes import Api, Parameter, one_of
@@ -42,7 +42,7 @@ def report(version: str, day: str) -> Response:
     Parameter("start", "The first day.", example="2015-01-02"),
     Parameter("end", "The last day."),
     one_of("reference", "ecmwf by default.", REFERENCES),
-    one_of("quantity", "refractivity by default.", list(COMPARED)),
+    one_of("quantity", "refractivity by default.", list(REPORTED)),
     Parameter("group", "all by default, or one like direction:rising."),
     Parameter("bottom-km", "The bottom of the layer; 8 by default.", {"type": "number"}),
     Parameter("top-km", "The top of the layer; 30 by default.", {"type": "number"}),

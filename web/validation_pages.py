@@ -11,7 +11,7 @@ from archive.validation import alerts, nightly, series
 from archive.validation.views import report_view
 from processing.errors import UsageError
 from processing.geodesy.time_scales import iso_time
-from processing.validation.differences import COMPARED
+from processing.validation.differences import REPORTED
 from web import report_document, report_plots, series_plots
 from web.parameters import arguments, current_archive, other_arguments, requested_day, single
 
@@ -51,7 +51,7 @@ def _series(version: str) -> dict[str, Any]:
 
 @blueprint.get("/validation/<version>")
 def days(version: str) -> ResponseReturnValue:
-    quantities = [(name, compared.title) for name, compared in COMPARED.items()]
+    quantities = [(name, compared.title) for name, compared in REPORTED.items()]
     context = {"version": version, "quantities": quantities, "query": urlencode(other_arguments())}
     try:
         found = _series(version)

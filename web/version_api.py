@@ -8,16 +8,21 @@ from archive.catalogue.versions import checked_name
 from archive.search.parsing import words
 from archive.versions import views
 from archive.versions.diff import diff
+from archive.versions.diff_statistics import READ
 from archive.versions.manifest import export_manifest
 from archive.versions.saved_queries import saved_view
 from web.parameters import current_archive, every, refuse_others, requested_filters
-from web.routes import EVENT_PARAMETERS, Api, Parameter
+from web.routes import EVENT_PARAMETERS, Api, Parameter, one_of
 from web.sending import send_made_file
 
 blueprint = Api("version_api", "Versions")
 
 LARGEST_DIFF = 200_000
-_DIFF_PARAMETERS = (Parameter("versions", "Two or more names, with commas between."), *EVENT_PARAMETERS)
+_DIFF_PARAMETERS = (
+    Parameter("versions", "Two or more names, with commas between."),
+    one_of("kind", "profile by default.", list(READ)),
+    *EVENT_PARAMETERS,
+)
 
 
 def requested_versions() -> list[str]:

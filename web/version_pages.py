@@ -12,6 +12,7 @@ from archive.search.filters import parse_filters
 from archive.status import version_names
 from archive.validation.views import layer_rows
 from archive.versions import views
+from archive.versions.diff_statistics import READ
 from archive.versions.saved_queries import saved_view
 from processing.errors import UsageError
 from web import diff_plots
@@ -62,7 +63,7 @@ def version(name: str) -> str:
 @blueprint.get("/diff")
 def diff() -> ResponseReturnValue:
     chosen = requested_versions()
-    context = {"names": version_names(current_archive()), "chosen": chosen}
+    context = {"names": version_names(current_archive()), "chosen": chosen, "kinds": list(READ)}
     try:
         result = requested_diff() if len(chosen) > 1 else None
     except UsageError as error:

@@ -186,6 +186,10 @@ class Product(Base):
     cold_point_altitude: Mapped[float | None] = mapped_column(REAL)
     boundary_layer_altitude: Mapped[float | None] = mapped_column(REAL)
     super_refraction: Mapped[bool | None]
+    single_frequency: Mapped[bool | None]
+    peak_density: Mapped[float | None] = mapped_column(REAL)
+    peak_altitude: Mapped[float | None] = mapped_column(REAL)
+    critical_frequency: Mapped[float | None] = mapped_column(REAL)
     file_id: Mapped[int | None] = mapped_column(ForeignKey("files.id"))
     file_offset: Mapped[int | None]
     file_length: Mapped[int | None]
@@ -231,6 +235,9 @@ class ProductInput(Base):
     # What the run restricted its inputs to. A better input must meet the same to make the product stale.
     only_kind: Mapped[str | None]
     only_version: Mapped[int | None] = mapped_column(Integer)
+    # Of a moist profile: the `basis` of the collocation that gave its background, and that one's files.
+    background_basis: Mapped[str | None]
+    background_files: Mapped[list[int] | None] = mapped_column(ARRAY(BigInteger))
 
 
 # What a run chose to start from.
@@ -241,11 +248,13 @@ class Work(Base):
     """A retrieval that has been asked for. It is deleted in the transaction that adds its product."""
 
     __tablename__ = "work"
-    __table_args__ = (UniqueConstraint("version_id", "occultation_id"),)
+    __table_args__ = (UniqueConstraint("version_id", "occultation_id", "kind"),)
 
     id: Mapped[int] = mapped_column(Identity(), primary_key=True)
     version_id: Mapped[int] = mapped_column(Integer, ForeignKey("versions.id"))
     occultation_id: Mapped[int] = mapped_column(ForeignKey("occultations.id"))
+    # Of the product that is to be made.
+    kind: Mapped[str] = mapped_column(server_default="profile")
     input_id: Mapped[int] = mapped_column(ForeignKey("products.id"))
     only_kind: Mapped[str | None]
     only_version: Mapped[int | None] = mapped_column(Integer)

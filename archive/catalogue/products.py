@@ -14,10 +14,10 @@ from archive.catalogue.models import File, Occultation, Product, ProductDetails,
 from archive.catalogue.packing import pack
 from archive.catalogue.validation_models import Change
 from archive.catalogue.versions import ensure_open
-from processing.gridding import NEUTRAL_GRID, UNCERTAINTIES, gridded
+from processing.gridding import MOIST_EXTRAS, NEUTRAL_GRID, UNCERTAINTIES, gridded
 from processing.quality.checks import Check, failed_names, verdict
 from processing.quantities import STRUCTURE
-from processing.records import Event, Origin, Profile, Record
+from processing.records import IONOSPHERIC_RANK, Event, Origin, Profile, Record, is_ionospheric_phase
 from processing.software import VERSION
 from processing.structure import with_structure
 
@@ -69,6 +69,7 @@ def _event_columns(event: Event, origin: Origin) -> dict[str, Any]:
 
 def _details(checks: Sequence[Check], profile: Profile | None) -> ProductDetails:
     copies = gridded(profile) if profile else {}
+    copies |= gridded(profile, MOIST_EXTRAS) if profile and profile.kind == "moist-profile" else {}
     spread = gridded(profile, UNCERTAINTIES) if profile and profile.kind == "profile" else {}
     absent = np.full(NEUTRAL_GRID.size, np.nan)
     return ProductDetails(
@@ -88,7 +89,7 @@ def product_of(record: Record, location: Location, rank: int) -> Product:
         **_event_columns(record.event, record.origin),
         **vars(location),
         kind=record.kind,
-        rank=rank,
+        rank=IONOSPHERIC_RANK if is_ionospheric_phase(record) else rank,
         quality=verdict(record.checks),
         failed_checks=failed_names(record.checks),
         lowest_altitude=profile.lowest_altitude if profile else None,
@@ -98,11 +99,13 @@ def product_of(record: Record, location: Location, rank: int) -> Product:
     )
 
 
-def product_without_file(event: Event, reason: str, checks: Sequence[Check]) -> Product:
+def product_without_file(
+    event: Event, reason: str, checks: Sequence[Check], kind: str = "profile"
+) -> Product:
     """A retrieval that gave no profile: rejected if a check is why, else failed."""
     return Product(
         **_event_columns(event, Origin("occulta", VERSION)),
-        kind="profile",
+        kind=kind,
         rank=MADE_HERE_RANK,
         quality="rejected" if failed_names(checks) else "failed",
         failed_checks=failed_names(checks),
@@ -137,7 +140,7 @@ def add_products(session: Session, entries: Sequence[tuple[Product, Occultation,
     products = [product for product, _, _ in entries]
     session.add_all(products)
     session.flush()
-    if times := [product.time for product in products if product.kind == "profile"]:
+    if times := [product.time for product in products if product.kind in ("profile", "moist-profile")]:
         session.connection().execute(
             insert(Change), [{"reference": "occultation", "start": at, "end": at} for at in set(times)]
         )

@@ -16,12 +16,16 @@ from processing.references import Extent, Field, FieldGroup, Levels, Reference, 
 from processing.validation.field_sets import SURFACE_GEOPOTENTIAL, FieldSet, Stored, assemble
 
 _ALWAYS = datetime(1900, 1, 1, tzinfo=UTC), datetime(2200, 1, 1, tzinfo=UTC)
-_CORRECTED = ("latitude", "longitude", "levels")
+_CORRECTED = ("latitude", "longitude", "levels", "air")
 _BATCH = 1000
 
 
-def levels_of(content: bytes) -> Levels:
-    return Levels(*unpack(content, 3).astype(float))
+def levels_of(content: bytes, air: bytes | None = None) -> Levels:
+    return Levels(*unpack(content, 3).astype(float), *(unpack(air, 3).astype(float) if air else ()))
+
+
+def _packed(levels: Levels) -> dict[str, bytes]:
+    return {"levels": pack(levels[:3]), "air": pack(each for each in levels[3:] if each is not None)}
 
 
 def _add_profiles(
@@ -33,7 +37,7 @@ def _add_profiles(
         (p.name, p.time): p for p in sorted(profiles, key=lambda profile: profile.levels.altitude.size)
     }
     rows = [
-        {**vars(profile), "levels": pack(profile.levels), "format": format, "file_id": file_id}
+        {**vars(profile), **_packed(profile.levels), "format": format, "file_id": file_id}
         for _, profile in sorted(fullest.items())
     ]
     statement = insert(ReferenceRow)

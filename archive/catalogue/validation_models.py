@@ -31,6 +31,8 @@ class ReferenceRow(Base):
     file_id: Mapped[int] = mapped_column(ForeignKey("files.id"), index=True)
     # Little-endian float32: every altitude, then refractivity, then dry pressure.
     levels: Mapped[bytes]
+    # The same for temperature, pressure and vapour pressure; null in rows from before these were kept.
+    air: Mapped[bytes | None]
 
 
 class ModelFields(Base):

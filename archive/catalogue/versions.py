@@ -14,7 +14,7 @@ from sqlalchemy.orm import Session
 from archive.catalogue.models import Version
 from archive.catalogue.version_models import VersionLog
 from processing.errors import UsageError
-from processing.records import Record
+from processing.records import Record, is_ionospheric_phase
 from processing.text import printable, suggestion
 
 ALL_VERSIONS = "all"
@@ -39,7 +39,9 @@ def checked_name(name: str) -> str:
 def imported_name(record: Record) -> str:
     """Like `ucar-2013.3520`. Simulated data never carry a centre's name."""
     centre = "simulated" if record.event.simulated else record.origin.centre
-    return checked_name(f"{centre}-{record.origin.release}"[:_LONGEST_NAME])
+    # Ionospheric phase must not take the place of the same event's atmospheric phase.
+    ending = "-ionosphere" * is_ionospheric_phase(record)
+    return checked_name(f"{centre}-{record.origin.release}"[: _LONGEST_NAME - len(ending)] + ending)
 
 
 def find(session: Session, name: str) -> Version | None:
@@ -123,6 +125,9 @@ def made_version(session: Session, name: str, recipe_name: str | None, settings:
     if (recipe_name or "").lower() == "default" and "wave_optics" not in version.recipe:
         # This is what the name meant in the release that froze the recipe.
         asked = load_recipe("geometric-optics", settings)
+    if "electron_density" not in version.recipe and (recipe_name or "").lower() == "default":
+        # Nor did it make electron density then.
+        asked = with_settings(asked, ["electron_density.retrieve=no", *settings])
     old, new = frozen.flattened(), (asked if recipe_name else with_settings(frozen, settings)).flattened()
     differences = [f"{key} is {old[key]}, not {new[key]}" for key in old if old[key] != new[key]]
     if differences:
@@ -140,3 +145,10 @@ def named_version(session: Session, name: str) -> Version:
         hint = suggestion(name, known) if known else "The archive is empty."
         raise UsageError(f"version '{printable(name, 80)}' is not in the archive. {hint}")
     return version
+
+
+def kinds_made(version: Version) -> tuple[str, ...]:
+    """What a run into it makes, in that order."""
+    from processing.retrieval.recipe import Recipe
+
+    return Recipe.model_validate(version.recipe or {}).kinds

@@ -16,12 +16,12 @@ from processing.errors import UsageError
 
 if TYPE_CHECKING:
     from archive.connection import Archive
-    from archive.work.dispatch import ProcessSummary
     from archive.work.planning import Request
+    from archive.work.summary import ProcessSummary
 
 _INPUT_HELPS = {
     "version": "Take inputs from this version only. Default: any imported one.",
-    "kind": "Start from raw-phase, excess-phase or profile. Default: the lowest there is.",
+    "kind": "Start from raw-phase, excess-phase, profile or electron-density. Default: the lowest there is.",
     "quality": "The input's own verdict: good, rejected or any (default).",
 }
 
@@ -39,32 +39,43 @@ def process_with_progress(archive: "Archive", request: "Request") -> "ProcessSum
         except SystemExit:
             say("Interrupted. What is done is kept, and the same command resumes the run.")
             raise
-    for failure in summary.failures:
+    for failure in (each for stage in summary.stages for each in stage.failures):
         say(f"Failed {failure['id']}: {failure['reason']}")
     if not summary.selected and request.which == "missing":
-        say("No phase or bending angles match. `occulta status` shows what the archive holds.")
+        say("No phase, bending or electron content matches. `occulta status` shows what the archive holds.")
     return summary
 
 
-def _print_plan(plan: Any) -> None:
-    click.echo(
-        f"Version {plan['version']}: would process {plan['to_process']:,} of "
-        f"{counted(plan['selected'], 'occultation')}; "
-        f"{plan['failed_before']:,} failed before, {plan['stale']:,} stale."
-    )
-    for entry in plan["inputs"]:
-        click.echo(f"  {entry['count']:,} {entry['mission']} from {entry['kind']} in {entry['version']}")
+def _heading(version: str, kind: str) -> str:
+    return f"Version {version}" + ("" if kind == "profile" else f", {kind}")
+
+
+def _print_plan(whole: Any) -> None:
+    for kind, plan in (whole["kinds"] or {"profile": whole}).items():
+        click.echo(
+            f"{_heading(whole['version'], kind)}: would process {plan['to_process']:,} of "
+            f"{counted(plan['selected'], 'occultation')}; "
+            f"{plan['failed_before']:,} failed before, {plan['stale']:,} stale."
+        )
+        for entry in plan["inputs"]:
+            click.echo(f"  {entry['count']:,} {entry['mission']} from {entry['kind']} in {entry['version']}")
 
 
 def print_summary(summary: "ProcessSummary") -> None:
-    click.echo(
-        f"Version {summary.version}: {counted(summary.selected, 'occultation')}: {summary.good:,} good, "
-        f"{summary.rejected:,} rejected, {summary.failed:,} failed, {summary.already_done:,} done before."
-    )
-    if summary.rejected_by:
+    for stage in summary.stages:
         click.echo(
-            "  Failed checks: " + ", ".join(f"{name} {n:,}" for name, n in summary.rejected_by.most_common())
+            f"{_heading(stage.version, stage.kind)}: {counted(stage.selected, 'occultation')}: "
+            f"{stage.good:,} good, {stage.rejected:,} rejected, {stage.failed:,} failed, "
+            f"{stage.already_done:,} done before."
         )
+        if stage.rejected_by:
+            checks = ", ".join(f"{name} {n:,}" for name, n in stage.rejected_by.most_common())
+            click.echo(f"  Failed checks: {checks}")
+        if stage.waiting:
+            click.echo(
+                f"  Without an ECMWF column: {counted(stage.waiting, 'good profile')}. "
+                "Ingest the fields, and run this again."
+            )
 
 
 @click.command(cls=FilteredCommand)
@@ -112,4 +123,4 @@ def process(
         print_json(summary.as_json())
     else:
         print_summary(summary)
-    raise SystemExit(0 if matched and not summary.failed else 1)
+    raise SystemExit(0 if matched and not any(stage.failed for stage in summary.stages) else 1)

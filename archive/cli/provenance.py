@@ -33,6 +33,8 @@ def _print_node(node: dict[str, Any], depth: int = 0, relation: str = "") -> Non
             f"{indent}  "
             + (f"not with {what}, as {used['passed_over']}" if used["passed_over"] else f"with {what}")
         )
+    for used in node["background"]:
+        click.echo(f"{indent}  with background {used['name']}, SHA-256 {used['sha256']}")
     for key, words in (("inputs", "made from "), ("derived", "gave ")):
         for other in node.get(key, []):
             _print_node(other, depth + 1, words)

@@ -20,7 +20,7 @@ from archive.cli.output import say
     metavar="PATH",
     multiple=True,
     type=click.Path(path_type=Path, readable=False),
-    help="For raw phase: a file or folder of orbits, clocks, station data or antennas. May be repeated.",
+    help="A file or folder: orbits and clocks for raw phase, ECMWF fields for a moist profile. Repeatable.",
 )
 def retrieve(
     file: Path,
@@ -41,5 +41,7 @@ def retrieve(
             say(f"{check.outcome.capitalize()} {check}")
     label = " (simulated)" if profile.event.simulated else ""
     reach = f"down to {(profile.lowest_altitude or 0) / 1e3:.1f} km"
+    if profile.critical_frequency and profile.peak_altitude:
+        reach = f"{profile.critical_frequency / 1e6:.2f} MHz at {profile.peak_altitude / 1e3:.0f} km"
     click.echo(f"{output}: {profile.event.identifier}{label}, {verdict(profile.checks)}, {reach}")
     raise SystemExit(0 if verdict(profile.checks) == "good" else 1)

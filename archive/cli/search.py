@@ -43,6 +43,9 @@ def _table_row(item: dict[str, Any]) -> list[str]:
 
     notes = [*(["simulated"] if item["simulated"] else []), *(item["failed_checks"] or [item["reason"]])]
     notes += ["super-refraction"] * bool(item.get("super_refraction"))
+    notes += ["single-frequency"] * bool(item.get("single_frequency"))
+    if item.get("critical_frequency"):
+        notes.append(f"{fixed('critical_frequency', 1, 1e-6)} MHz at {fixed('peak_altitude', 0, 1e-3)} km")
     notes += [f"version {item['version_state']}"] * (item["version_state"] in ("superseded", "withdrawn"))
     place = (
         fixed("latitude", 2),

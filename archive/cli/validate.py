@@ -14,10 +14,12 @@ _HEADINGS = ("reference", "quantity", "profiles", "mean", "scatter")
 
 
 def layer_cells(row: dict[str, Any]) -> list[str]:
+    from processing.validation.differences import COMPARED
+
     scatter = "" if row["std"] is None else f"{row['std']:.2f} {row['units']}"
     return [
         row["reference"],
-        row["quantity"],
+        row["quantity"] + COMPARED[row["quantity"]].layer_words,
         f"{row['profiles']:,}",
         f"{row['mean']:+z.2f} {row['units']}",
         scatter,

@@ -3,7 +3,7 @@ from typing import Any
 
 import click
 
-from archive.cli.options import FilteredCommand, event_filter_options, filters_from, json_option
+from archive.cli.options import FilteredCommand, filter_options, filters_from, json_option
 from archive.cli.output import counted, print_table
 from archive.cli.validate import layer_cells
 
@@ -64,7 +64,10 @@ def _print_changes(change: dict[str, Any]) -> None:
 @click.command(cls=FilteredCommand)
 @click.argument("names", metavar="A B [C ...]", nargs=-1, required=True)
 @json_option
-@event_filter_options
+@filter_options(
+    helps={"kind": "profile (default), moist-profile or electron-density."},
+    without=("version", "quality", "saved"),
+)
 def diff(names: tuple[str, ...], as_json: bool, **options: Any) -> None:
     """What changed from A to each later version, and how all of them fare on the profiles they share."""
     from archive.cli.ingest import match_with_progress
@@ -88,6 +91,6 @@ def diff(names: tuple[str, ...], as_json: bool, **options: Any) -> None:
         if row["group"] == "all"
     ]
     if rows:
-        click.echo("\nAt 8-30 km:")
+        click.echo("\nAt 8-30 km, unless the quantity says otherwise:")
         headings = ("version", "minus", "quantity", "profiles", "mean", "scatter")
         print_table(headings, rows, right=headings[3:])

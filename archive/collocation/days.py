@@ -12,6 +12,7 @@ from sqlalchemy.orm import Session
 from archive.catalogue.arrays import among
 from archive.catalogue.packing import pack
 from archive.catalogue.validation_models import Change, Collocation, Day
+from archive.collocation.backgrounds import HAS_AIR, IS_MODEL
 from archive.collocation.limits import MatchLimits
 from archive.collocation.model_choice import model_plans
 from archive.collocation.nearby import SAME_EVENT_SECONDS, occultation_matches, sounding_matches
@@ -82,6 +83,7 @@ def _match(session: Session, store: Store, day: date, limits: MatchLimits) -> No
 
     plans = {basis(plan): plan for plan in model_plans(session, day, subjects, limits)}
     theirs = among(Collocation.occultation_id, [subject.occultation_id for subject in subjects])
+    session.execute(delete(Collocation).where(theirs, IS_MODEL, ~HAS_AIR))
     existing = dict(session.execute(select(Collocation.basis, Collocation.id).where(theirs)).all())
     outdated = [number for key, number in existing.items() if key not in nearby and key not in plans]
     session.execute(delete(Collocation).where(among(Collocation.id, outdated)))

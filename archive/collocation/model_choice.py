@@ -31,7 +31,7 @@ class ModelPlan:
 
 
 def _ready_columns(session: Session, day: date, subjects: Sequence[Any]) -> dict[int, ModelPlan]:
-    columns = (column for column in ReferenceRow.__table__.c if column.name != "levels")
+    columns = (column for column in ReferenceRow.__table__.c if column.name not in ("levels", "air"))
     span = span_of(day, 2 * SAME_EVENT_SECONDS)
     query = select(*columns).where(ReferenceRow.reference == "ecmwf", ReferenceRow.time.between(*span))
     by_name = defaultdict(list)

@@ -17,33 +17,23 @@ from archive.catalogue.validation_models import ReferenceRow
 from archive.collocation.model_choice import ModelPlan
 from archive.errors import ServiceError
 from archive.store import Store
-from processing.arrays import Array, unwrap_longitude
+from processing.arrays import Array
 from processing.errors import InputError
 from processing.formats import cds_netcdf, grib
 from processing.geodesy.sphere import MEAN_RADIUS
-from processing.gridding import NEUTRAL_GRID
 from processing.references import Levels
 from processing.validation.field_sets import FieldSet
-from processing.validation.model_sampling import TRACK_ALTITUDES, Tracks, sample_columns
+from processing.validation.model_sampling import Tracks, sample_columns, track_of
 from processing.validation.reference_copy import reference_copy
 
-_OPENERS = {grib.FORMAT.name: grib.open_fields, cds_netcdf.FORMAT.name: cds_netcdf.open_fields}
-
-
-def _track(subject: Any, copy: dict[str, Array]) -> Array:
-    """Held at its ends; a profile without a track stands upright."""
-    known = np.isfinite(copy.get("latitude", np.nan) + copy.get("longitude", np.nan))
-    if not known.any():
-        return np.outer([subject.latitude, subject.longitude], np.ones(TRACK_ALTITUDES.size))
-    places = copy["latitude"][known], unwrap_longitude(copy["longitude"][known])
-    return np.array([np.interp(TRACK_ALTITUDES, NEUTRAL_GRID[known], values) for values in places])
+OPENERS = {grib.FORMAT.name: grib.open_fields, cds_netcdf.FORMAT.name: cds_netcdf.open_fields}
 
 
 def _sampled(session: Session, store: Store, fields: FieldSet, tracks: Tracks) -> list[Levels | None]:
     files = [session.get_one(File, number) for number in fields.files]
     try:
         with ExitStack() as stack:
-            readers = {f.id: stack.enter_context(_OPENERS[f.format](store.path(f.sha256))) for f in files}
+            readers = {f.id: stack.enter_context(OPENERS[f.format](store.path(f.sha256))) for f in files}
             return sample_columns(fields, lambda stored: readers[stored.file](stored.field), tracks)
     except (OSError, RuntimeError, InputError) as error:
         cause = error.strerror if isinstance(error, OSError) else error
@@ -61,7 +51,7 @@ def model_copies(
     tracks, sea_levels = {}, {}
     for details in details_of(session, list(subjects)):
         number = details.product_id
-        tracks[number] = _track(subjects[number], unpack_named(details.quantities, details.gridded))
+        tracks[number] = track_of(subjects[number], unpack_named(details.quantities, details.gridded))
         sea_levels[number] = (details.radius_of_curvature or MEAN_RADIUS) + (details.geoid_undulation or 0.0)
 
     users = defaultdict(list)
@@ -77,10 +67,10 @@ def model_copies(
     for plan in plans:
         weighted = columns.pop(plan.subject.product_id, [])
         if not plan.weighted:
-            stored = session.scalars(
-                select(ReferenceRow.levels).filter_by(id=plan.match.reference_profile_id)
+            stored = session.execute(
+                select(ReferenceRow.levels, ReferenceRow.air).filter_by(id=plan.match.reference_profile_id)
             ).one()
-            weighted = [(levels_of(stored), 1.0)]
+            weighted = [(levels_of(*stored), 1.0)]
         if all(column is not None for column, _ in weighted):
             copy = reference_copy(weighted, sea_levels[plan.subject.product_id])
             if np.isfinite(copy["refractivity"]).any():

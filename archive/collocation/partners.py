@@ -55,9 +55,11 @@ def reference_copies(
 
     soundings = {row.id: row.reference_profile_id for row in collocations if row.reference == "radiosonde"}
     stored = session.execute(
-        select(ReferenceRow.id, ReferenceRow.levels).where(among(ReferenceRow.id, soundings.values()))
+        select(ReferenceRow.id, ReferenceRow.levels, ReferenceRow.air).where(
+            among(ReferenceRow.id, soundings.values())
+        )
     )
-    gridded = {row.id: reference_copy([(levels_of(row.levels), 1.0)]) for row in stored}
+    gridded = {row.id: reference_copy([(levels_of(row.levels, row.air), 1.0)]) for row in stored}
     copies |= {number: gridded[sounding] for number, sounding in soundings.items()}
 
     products = {

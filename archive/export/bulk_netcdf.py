@@ -9,8 +9,8 @@ import numpy as np
 from archive.export.selection import Selection
 from processing.arrays import Array
 from processing.formats.netcdf import new_netcdf
-from processing.formats.profile_file import SUPER_REFRACTION_ATTRIBUTES, TIME_ATTRIBUTES, position_attributes
-from processing.quantities import ALTITUDE_ATTRIBUTES, QUANTITIES, STRUCTURE_HEIGHTS
+from processing.formats.profile_file import FLAGS, TIME_ATTRIBUTES, position_attributes
+from processing.quantities import ALTITUDE_ATTRIBUTES, PEAK, QUANTITIES, STRUCTURE_HEIGHTS
 from processing.software import VERSION
 
 _TEXTS = {
@@ -39,7 +39,8 @@ _NUMBERS = {
     "radius_of_curvature": ("f8", {"long_name": "radius of curvature of the ellipsoid", "units": "m"}),
     "geoid_undulation": ("f8", {"long_name": "height of the geoid above the ellipsoid", "units": "m"}),
     **{name: ("f8", {"long_name": long_name, "units": "m"}) for name, long_name in STRUCTURE_HEIGHTS.items()},
-    "super_refraction": ("i1", SUPER_REFRACTION_ATTRIBUTES),
+    **{name: ("f8", {"long_name": long_name, "units": units}) for name, (long_name, units) in PEAK.items()},
+    **{name: ("i1", attributes) for name, attributes in FLAGS.items()},
 }
 _UNJUDGED = -1
 _IMPACT_HEIGHT = {
@@ -66,7 +67,7 @@ def _define(dataset: Any, selection: Selection) -> None:
         dataset.createVariable(name, str, ("profile",)).long_name = long_name
     dataset["id"].cf_role = "profile_id"
     for name, (datatype, attributes) in _NUMBERS.items():
-        fill = np.nan if datatype == "f8" else _UNJUDGED if name == "super_refraction" else None
+        fill = np.nan if datatype == "f8" else _UNJUDGED if name in FLAGS else None
         dataset.createVariable(name, datatype, ("profile",), fill_value=fill).setncatts(attributes)
     # Not compressed: noisy floats hardly shrink, and it would be the slowest step.
     for name in selection.quantities:
@@ -79,9 +80,8 @@ def _append(dataset: Any, first: int, labels: Sequence[Any], copies: Mapping[str
     columns: dict[str, Any] = dict(zip(labels[0]._fields, zip(*labels, strict=True), strict=True))
     columns["time"] = [round(time.timestamp() * 1000) for time in columns["time"]]
     columns["failed_checks"] = map(" ".join, columns["failed_checks"])
-    columns["super_refraction"] = [
-        _UNJUDGED if flag is None else flag for flag in columns["super_refraction"]
-    ]
+    for name in FLAGS:
+        columns[name] = [_UNJUDGED if flag is None else flag for flag in columns[name]]
     for name in _TEXTS:
         dataset[name][span] = np.array([text or "" for text in columns[name]], dtype=object)
     for name, (datatype, _) in _NUMBERS.items():

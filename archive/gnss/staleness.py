@@ -48,6 +48,5 @@ def better_products(profile: Any) -> tuple[Select[Any], Any]:
 
 def is_outranked(profile: Any) -> Any:
     # The first test spares a search for each profile that was not made from raw phase.
-    return and_(
-        or_(ProductInput.raw_id.is_not(None), profile.file_id.is_(None)), better_products(profile)[0].exists()
-    )
+    possible = ProductInput.raw_id.is_not(None), profile.file_id.is_(None), profile.kind == "electron-density"
+    return and_(or_(*possible), better_products(profile)[0].exists())

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from sqlalchemy import select
+from sqlalchemy import exists, select
 from sqlalchemy.orm import Session
 
 from archive.catalogue import occultations, versions
@@ -13,13 +13,14 @@ from archive.catalogue.models import File, Product, Version
 from archive.catalogue.products import Location, NewFile, add_files, add_products, product_of
 from archive.catalogue.references import add_references
 from archive.catalogue.store_lock import lock_for_adding
+from archive.catalogue.validation_models import ReferenceRow
 from archive.connection import Archive
 from archive.gnss.rows import add_gnss_product
 from archive.ingest.summary import IngestSummary
 from archive.store import size_of
 from processing.formats.containers import Member
 from processing.formats.registry import Piece
-from processing.records import Origin
+from processing.records import Origin, is_ionospheric_phase
 
 
 @dataclass
@@ -33,9 +34,10 @@ class Arrival:
     causes: list[str] = field(default_factory=list)
 
     @property
-    def origins(self) -> set[tuple[Origin, bool]]:
+    def origins(self) -> set[tuple[Origin, bool, bool]]:
         """What its records' versions are named after."""
-        return {(record.origin, record.event.simulated) for piece in self.pieces for record in piece.records}
+        records = (record for piece in self.pieces for record in piece.records)
+        return {(record.origin, record.event.simulated, is_ionospheric_phase(record)) for record in records}
 
     @property
     def file(self) -> NewFile:
@@ -65,7 +67,8 @@ def known_files(archive: Archive, arrivals: Sequence[Arrival], version: str | No
     with archive.transaction() as session:
         lock_for_adding(session)
         given = among(File.sha256, [arrival.sha256 for arrival in arrivals])
-        found = dict(session.execute(select(File.id, File.sha256).where(given, File.complete)).all())
+        whole = File.complete, ~exists().where(ReferenceRow.file_id == File.id, ReferenceRow.air.is_(None))
+        found = dict(session.execute(select(File.id, File.sha256).where(given, *whole)).all())
         if found and version is not None:
             # A file without products holds reference data, orbits or clocks, which belong to no version.
             anywhere, here = (

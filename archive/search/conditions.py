@@ -96,11 +96,12 @@ def event_conditions(filters: Filters) -> Iterator[Condition]:
         yield Product.lowest_altitude <= filters.reaches
     if filters.min_snr is not None:
         yield Product.snr >= filters.min_snr
-    for name in STRUCTURE_HEIGHTS:
-        if span := getattr(filters, name.removesuffix("_altitude")):
+    for name in (*STRUCTURE_HEIGHTS, "peak_altitude", "critical_frequency"):
+        if span := getattr(filters, name.rpartition("_")[0]):
             yield getattr(Product, name).between(*span)
-    if filters.super_refraction is not None:
-        yield func.coalesce(Product.super_refraction, False) == filters.super_refraction
+    for name in ("super_refraction", "single_frequency"):
+        if (wanted := getattr(filters, name)) is not None:
+            yield func.coalesce(getattr(Product, name), False) == wanted
     for reference in filters.collocated_with or ():
         yield exists().where(
             Collocation.occultation_id == Product.occultation_id, Collocation.reference == reference

@@ -46,6 +46,9 @@ class Filters:
     cold_point: tuple[float, float] | None = None
     boundary_layer: tuple[float, float] | None = None
     super_refraction: bool | None = None
+    single_frequency: bool | None = None
+    peak: tuple[float, float] | None = None
+    critical: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -58,7 +61,7 @@ class Filter:
 
     @property
     def field(self) -> str:
-        return self.name.removesuffix("-km").replace("-", "_")
+        return self.name.removesuffix("-km").removesuffix("-mhz").replace("-", "_")
 
 
 def _receiver(text: str) -> str:
@@ -129,6 +132,19 @@ FILTERS = (
         parsing.altitude_range,
     ),
     Filter("super-refraction", "yes|no", "Only profiles with signs of a duct, or none of them.", _YES_NO),
+    Filter("single-frequency", "yes|no", "Only products made without L2, or none of them.", _YES_NO),
+    Filter(
+        "peak-km",
+        "FROM-TO",
+        "Electron density peaks at this altitude, like 250-350.",
+        lambda text: parsing.scaled_range(text, "250-350", "km", 2000, 1e3),
+    ),
+    Filter(
+        "critical-mhz",
+        "FROM-TO",
+        "The ionosphere's critical frequency, like 8-12.",
+        lambda text: parsing.scaled_range(text, "8-12", "MHz", 100, 1e6),
+    ),
     Filter(
         "version",
         "NAME",

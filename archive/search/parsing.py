@@ -104,15 +104,21 @@ def _ends(text: str, example: str) -> list[str]:
     return parts
 
 
-def altitude_range(text: str) -> tuple[float, float]:
-    """Kilometres in, metres out. A lone comma is refused, since 1,5 may mean one and a half."""
-    example = "15-17.5"
+def scaled_range(text: str, example: str, unit: str, highest: float, scale: float) -> tuple[float, float]:
+    """A lone comma is refused, since 1,5 may mean one and a half."""
     if re.fullmatch(r"\d+,\d+", text):
         raise ValueError(f"write it as FROM-TO, like {example}")
-    bottom, top = (round(1e3 * number(part, 0, 100, "each end, in km,"), 3) for part in _ends(text, example))
-    if bottom > top:
+    low, high = (
+        round(scale * number(part, 0, highest, f"each end, in {unit},"), 3) for part in _ends(text, example)
+    )
+    if low > high:
         raise ValueError("the lower end comes first")
-    return bottom, top
+    return low, high
+
+
+def altitude_range(text: str) -> tuple[float, float]:
+    """Kilometres in, metres out."""
+    return scaled_range(text, "15-17.5", "km", 100, 1e3)
 
 
 def hour_range(text: str) -> tuple[float, float]:

@@ -8,6 +8,7 @@ from sqlalchemy.orm import Session
 
 from archive.catalogue import contents
 from archive.catalogue.models import File, Product
+from archive.collocation.backgrounds import files_behind
 from archive.collocation.partners import collocations_of, partner_products, reference_copies
 from archive.connection import Archive
 from archive.errors import NotFoundError
@@ -82,6 +83,7 @@ def product_view(archive: Archive, number: int) -> dict[str, Any]:
                 for source in linked(session, product, upstream=True)
             ],
             "gnss": made_with(session, product),
+            "background": [_file(file) for file in files_behind(session, product)],
             "derived": [describe(other) for other in linked(session, product, upstream=False)],
             "collocations": _collocations(session, product),
             "related": [

@@ -1,7 +1,7 @@
 """Compute a report's numbers from gridded copies. No file is opened."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cache
 from typing import Any
@@ -19,7 +19,7 @@ from processing.arrays import Array, robust_spread
 from processing.references import REFERENCES
 from processing.satellites import CONSTELLATIONS
 from processing.validation.alert_rules import Agreement
-from processing.validation.differences import differences
+from processing.validation.differences import MOIST, differences
 from processing.validation.statistics import Sums, median_and_spread
 
 _BATCH = 1000
@@ -61,6 +61,21 @@ def groups_of(
     return _groups(band, direction, mission, transmitter[0])
 
 
+def _moist_copies(session: Session, inputs: Inputs, products: Iterable[Any]) -> dict[int, dict[str, Array]]:
+    """Temperature and humidity, by the number of the profile that each moist one belongs to."""
+    owners = {
+        inputs.moist[row.occultation_id]: row.id for row in products if row.occultation_id in inputs.moist
+    }
+    return {
+        owners[row.product_id]: {
+            name: values
+            for name, values in unpack_named(row.quantities, row.gridded).items()
+            if name in MOIST
+        }
+        for row in details_of(session, list(owners))
+    }
+
+
 def _collect(session: Session, inputs: Inputs) -> _Collected:
     collected = _Collected()
     for first in range(0, len(inputs.products), _BATCH):
@@ -72,11 +87,12 @@ def _collect(session: Session, inputs: Inputs) -> _Collected:
         copies = reference_copies(
             session, [row for kinds in chosen.values() for row in kinds.values()], inputs.partners
         )
+        moist = _moist_copies(session, inputs, products.values())
         for details in details_of(session, list(products)):
             for check in details.checks:
                 if check["name"] in collected.noise and check["value"] is not None:
                     collected.noise[check["name"]].append(check["value"])
-            ours = unpack_named(details.quantities, details.gridded)
+            ours = unpack_named(details.quantities, details.gridded) | moist.get(details.product_id, {})
             for reference, row in chosen[details.product_id].items():
                 found = differences(ours, copies[row.id], reference == "occultation")
                 collected.compared[reference] += bool(found)
@@ -134,6 +150,7 @@ def compute(session: Session, inputs: Inputs) -> tuple[dict[str, Any], bytes, li
         "rejected_by": dict(Counter(name for row in products for name in row.failed_checks)),
         "compared": {reference: collected.compared[reference] for reference in REFERENCES},
         "agreement": agreement,
+        "moist": {"compared": len(inputs.moist), "soundings_without_humidity": inputs.without_air},
         "distributions": {
             name: _distribution(name, values)
             for name, values in {"penetration": depths, **collected.noise}.items()

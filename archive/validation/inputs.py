@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
-from sqlalchemy import select
+from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
+from archive.catalogue.arrays import among
 from archive.catalogue.models import Product
+from archive.catalogue.validation_models import ReferenceRow
 from archive.collocation.limits import MatchLimits
 from archive.collocation.partners import collocations_of, partner_products
 from archive.collocation.subjects import digest, profiles_in, span_of
@@ -28,6 +30,10 @@ class Inputs:
     chosen: dict[int, dict[str, Any]]
     partners: dict[int, Any]
     limits: MatchLimits
+    # For each occultation, the number of its good moist profile.
+    moist: dict[int, int]
+    # How many of those occultations' soundings were stored without temperature and humidity.
+    without_air: int
 
     @property
     def fingerprint(self) -> str:
@@ -39,6 +45,7 @@ class Inputs:
             products,
             collocations,
             sorted(row.id for row in self.partners.values()),
+            *((sorted(self.moist.values()), self.without_air) if self.moist else ()),
         )
 
 
@@ -70,6 +77,11 @@ def gather(session: Session, version_id: int, day: date, limits: MatchLimits) ->
         if _counts(row, partners, version_id):
             chosen.setdefault(row.occultation_id, {}).setdefault(row.reference, row)
     used = {row.other_occultation_id for kinds in chosen.values() for row in kinds.values()}
-    return Inputs(
-        products, chosen, {number: row for number, row in partners.items() if number in used}, limits
+    partners = {number: row for number, row in partners.items() if number in used}
+    wet = select(Product.occultation_id, Product.id).filter_by(
+        version_id=version_id, kind="moist-profile", current=True, quality="good"
     )
+    moist = dict(session.execute(wet.where(among(Product.occultation_id, list(chosen)))).all())
+    soundings = [row.reference_profile_id for each in moist if (row := chosen[each].get("radiosonde"))]
+    old = select(func.count()).where(among(ReferenceRow.id, soundings), ReferenceRow.air.is_(None))
+    return Inputs(products, chosen, partners, limits, moist, session.scalars(old).one())

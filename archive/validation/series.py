@@ -20,7 +20,7 @@ from processing.errors import UsageError
 from processing.references import REFERENCES
 from processing.text import printable, suggestion
 from processing.validation.alert_rules import LAYER
-from processing.validation.differences import COMPARED
+from processing.validation.differences import REPORTED
 from processing.validation.statistics import Sums
 
 
@@ -46,7 +46,7 @@ _PARSERS: dict[str, Any] = {
     "start": parsing.day,
     "end": parsing.day,
     "reference": parsing.choice(REFERENCES),
-    "quantity": parsing.choice({name.replace("_", "-"): name for name in COMPARED}),
+    "quantity": parsing.choice({name.replace("_", "-"): name for name in REPORTED}),
     "group": _group,
     "bottom_km": lambda text: parsing.number(text, 0, 60),
     "top_km": lambda text: parsing.number(text, 0, 60),
@@ -98,7 +98,7 @@ def _days(session: Session, *where: Any, newest: int | None = None) -> list[dict
 
 def series(archive: Archive, query: SeriesQuery) -> dict[str, Any]:
     """Each day by level and over the layer, and all the days together."""
-    altitude = COMPARED[query.quantity].altitude
+    altitude = REPORTED[query.quantity].altitude
     layer = (altitude >= 1e3 * query.bottom_km) & (altitude <= 1e3 * query.top_km)
     empty = total = Sums(*np.zeros((3, altitude.size)))
     with archive.snapshot() as session:

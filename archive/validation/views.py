@@ -54,13 +54,14 @@ def comparison(reference: str, quantity: str, group: str, sums: Sums) -> dict[st
 
 
 def layer_rows(comparisons: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Each comparison that reaches 8-30 km, as one mean and one pooled scatter."""
+    """Each comparison that reaches its layer, as one mean and one pooled scatter."""
     rows = []
     for entry in comparisons:
         altitude, count, mean, std = (
             np.array(entry[name], dtype=float) for name in ("altitude", "count", "mean", "std")
         )
-        mean, layer = np.nan_to_num(mean), (altitude >= LAYER[0]) & (altitude <= LAYER[1])
+        bottom, top = COMPARED[entry["quantity"]].layer or LAYER
+        mean, layer = np.nan_to_num(mean), (altitude >= bottom) & (altitude <= top)
         sums = Sums(count, count * mean, count * mean**2 + (count - 1) * np.nan_to_num(std) ** 2)
         if count[layer].any():
             labels = {name: entry[name] for name in ("version", "reference", "quantity", "group", "units")}
@@ -90,6 +91,14 @@ def _notes(session: Session, report: Report) -> list[str]:
             "There are no reference data for these profiles, so nothing was compared and their "
             "accuracy is unknown."
         ]
+    moist = summary.get("moist", {})
+    if moist.get("compared"):
+        notes.append(
+            "Temperature and humidity are those of the moist profiles. ECMWF is their background, and so is "
+            "not independent of them: judge them by the radiosondes."
+        )
+    if moist.get("soundings_without_humidity"):
+        notes.append("Some soundings were stored without temperature and humidity; ingest their files again.")
     if not has_baseline(alerts.baseline(session, report.version_id, report.day)):
         notes.append(f"Alerts need {FEWEST_DAYS} earlier days to compare with, and this day has fewer.")
     return notes

@@ -10,7 +10,8 @@ from archive.catalogue.gridded_copies import binary_rows
 from archive.catalogue.references import levels_of
 from processing.arrays import Array, interpolate
 from processing.gridding import NEUTRAL_GRID
-from processing.validation.reference_copy import WIDEST_GAP
+from processing.validation.differences import MOIST
+from processing.validation.reference_copy import WIDEST_GAP, reference_copy
 
 _BYTES = 4 * NEUTRAL_GRID.size
 _SLICE = f"substring(gridded FROM (array_position(quantities, %s) - 1) * {_BYTES} + 1 FOR {_BYTES})"
@@ -57,3 +58,14 @@ def sounding_refractivity(session: Session, soundings: Sequence[int]) -> Array:
         for number, levels in columns.items()
     }
     return np.array([gridded[number] for number in soundings]).reshape(-1, NEUTRAL_GRID.size)
+
+
+def sounding_air(session: Session, soundings: Sequence[int]) -> dict[str, Array]:
+    found = binary_rows(
+        session, "SELECT id, levels, air FROM reference_profiles WHERE id = ANY(%s)", [list(set(soundings))]
+    )
+    copies = {number: reference_copy([(levels_of(*row[1:]), 1.0)]) for number, row in found.items()}
+    return {
+        name: np.array([copies[number].get(name, np.nan * NEUTRAL_GRID) for number in soundings])
+        for name in MOIST
+    }

@@ -9,7 +9,7 @@ import numpy as np
 from archive.catalogue.versions import named_version
 from archive.connection import Archive
 from archive.search.filters import Filters
-from archive.versions.diff_statistics import Totals
+from archive.versions.diff_statistics import READ, Totals
 from archive.versions.members import changes, members_of, profile_conditions
 from archive.versions.views import made_from
 from processing.arrays import Array
@@ -45,6 +45,9 @@ def diff(
     names = [name.strip().lower() for name in names]
     if not 2 <= len(set(names)) == len(names) <= MOST_VERSIONS:
         raise UsageError(f"name 2 to {MOST_VERSIONS} different versions")
+    kind = filters.kind or "profile"
+    if kind not in READ:
+        raise UsageError(f"kind '{kind}': versions are compared by {' or '.join(READ)}")
     with archive.snapshot() as session:
         versions = [members_of(session, named_version(session, name), filters, most) for name in names]
         pairs = [changes(session, versions[0], other) for other in versions[1:]]
@@ -53,8 +56,9 @@ def diff(
         ]
     common = reduce(np.intersect1d, (members.occultation for members in versions))
     good = reduce(np.intersect1d, (members.occultation[members.quality == 0] for members in versions))
-    statistics = Totals(archive, versions, good).compute()
+    statistics = Totals(archive, versions, good, kind).compute()
     return {
+        "kind": kind,
         "versions": [
             {
                 "name": members.version.name,

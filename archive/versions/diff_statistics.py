@@ -16,12 +16,17 @@ from archive.validation.views import comparison, listed
 from archive.versions import bulk_reading
 from archive.versions.members import Members
 from processing.arrays import Array
+from processing.gridding import grid_for
 from processing.references import REFERENCES
-from processing.validation.differences import COMPARED, differences
+from processing.validation.differences import COMPARED, MOIST, differences
 from processing.validation.statistics import Sums, median_and_spread
 
 _BATCH = 500
-_READ = ("refractivity", "dry_temperature", "dry_pressure", "bending_angle")
+READ = {
+    "profile": ("refractivity", "dry_temperature", "dry_pressure", "bending_angle"),
+    "moist-profile": ("refractivity", *MOIST),
+    "electron-density": ("electron_density",),
+}
 # Medians need every value in memory at once, so past this they come from an even sample.
 MOST_FOR_MEDIANS = 20_000
 
@@ -30,8 +35,8 @@ _Key = tuple[str, str, str]
 
 
 class Totals:
-    def __init__(self, archive: Archive, versions: Sequence[Members], common: Array) -> None:
-        self.archive, self.versions, self.common = archive, versions, common
+    def __init__(self, archive: Archive, versions: Sequence[Members], common: Array, kind: str) -> None:
+        self.archive, self.versions, self.common, self.kind = archive, versions, common, kind
         self.limits = MatchLimits.from_environment()
         self.stride = max(-(-common.size // MOST_FOR_MEDIANS), 1)
         self.groups = sorted({group for kind in versions[0].kinds for group in kind})
@@ -53,14 +58,18 @@ class Totals:
 
     def _nearest(self, session: Session, occultations: Array) -> dict[str, list[Any]]:
         """As in a daily report, but a pair of occultations must both be in the common set."""
-        rows = bulk_reading.links(session, occultations)
+        rows = [] if self.kind == "electron-density" else bulk_reading.links(session, occultations)
         others = np.array([row.other_occultation_id or 0 for row in rows], dtype=np.int64)
         shared = self.common[np.minimum(np.searchsorted(self.common, others), self.common.size - 1)] == others
         usable = [
             row
             for row, both in zip(rows, shared.tolist(), strict=True)
             if row.reference != "occultation"
-            or (both and (row.lag, row.other_occultation_id) < (0, row.occultation_id))
+            or (
+                both
+                and self.kind == "profile"
+                and (row.lag, row.other_occultation_id) < (0, row.occultation_id)
+            )
         ]
         nearest = {
             (row.reference, row.occultation_id): row
@@ -84,13 +93,18 @@ class Totals:
                 }
                 for each in products
             ]
+        names = MOIST if self.kind == "moist-profile" else ("refractivity",)
         if reference == "ecmwf":
-            values = bulk_reading.one_quantity(
-                session, "collocations", [row.id for row in rows], "refractivity"
-            )
+            numbers = [row.id for row in rows]
+            copy = {name: bulk_reading.one_quantity(session, "collocations", numbers, name) for name in names}
         else:
-            values = bulk_reading.sounding_refractivity(session, [row.reference_profile_id for row in rows])
-        return [{"refractivity": values}] * len(self.versions)
+            soundings = [row.reference_profile_id for row in rows]
+            copy = (
+                bulk_reading.sounding_air(session, soundings)
+                if self.kind == "moist-profile"
+                else {"refractivity": bulk_reading.sounding_refractivity(session, soundings)}
+            )
+        return [copy] * len(self.versions)
 
     def _batch(self, first: int) -> tuple[dict[tuple[bool, _Key], Array], dict[_Key, Array], list[Array]]:
         occultations, names = (
@@ -100,7 +114,9 @@ class Totals:
         sums, samples = {}, {}
         with self.archive.snapshot() as session:
             read = [
-                product_copies(session, self._products(members, occultations), _READ)
+                product_copies(
+                    session, self._products(members, occultations), READ[self.kind], grid_for(self.kind).size
+                )
                 for members in self.versions
             ]
             copies = [copy for copy, _ in read]

@@ -7,7 +7,7 @@ import shutil
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import distinct, func, select
+from sqlalchemy import any_, distinct, func, select
 from sqlalchemy.orm import Session, aliased
 
 from archive.catalogue.gnss_models import GnssInput, GnssRow
@@ -55,6 +55,11 @@ def write_manifest(session: Session, version: Version, path: Path) -> None:
         .where(GnssInput.product_id == Product.id, GnssInput.refusal.is_(None))
         .scalar_subquery()
     )
+    background = (
+        select(func.array_agg(source_file.sha256))
+        .where(ProductInput.product_id == Product.id, source_file.id == any_(ProductInput.background_files))
+        .scalar_subquery()
+    )
     columns = (
         Occultation.name,
         Product.kind,
@@ -66,7 +71,7 @@ def write_manifest(session: Session, version: Version, path: Path) -> None:
         File.sha256,
     )
     query = (
-        select(*columns, func.array_cat(inputs, gnss), Product.software)
+        select(*columns, func.array_cat(func.array_cat(inputs, gnss), background), Product.software)
         .select_from(Product)
         .join(Occultation)
         .outerjoin(File)

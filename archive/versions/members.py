@@ -42,7 +42,7 @@ class Members:
 
 
 def profile_conditions(filters: Filters) -> list[Any]:
-    return [Product.kind == "profile", Product.current, *event_conditions(filters)]
+    return [Product.kind == (filters.kind or "profile"), Product.current, *event_conditions(filters)]
 
 
 def _fingerprint() -> Any:

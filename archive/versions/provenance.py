@@ -10,6 +10,7 @@ from sqlalchemy.orm import Session
 from archive.catalogue.gnss_models import GnssRow
 from archive.catalogue.models import File, Product, ProductInput
 from archive.catalogue.versions import named_version
+from archive.collocation.backgrounds import files_behind
 from archive.connection import Archive
 from archive.errors import NotFoundError
 from archive.gnss.views import made_with
@@ -87,7 +88,8 @@ def _node(session: Session, product: Product, *directions: str) -> dict[str, Any
         "current": product.current,
         "file": file and {name: getattr(file, name) for name in ("name", "sha256", "format", "source")},
         "software": f"{product.centre} {product.release}",
-        "gnss": made_with(session, product) if product.kind == "excess-phase" or not file else [],
+        "gnss": made_with(session, product) if product.kind != "profile" or not file else [],
+        "background": [{"name": each.name, "sha256": each.sha256} for each in files_behind(session, product)],
         "recipe": product.version.recipe,
         **{
             direction: [

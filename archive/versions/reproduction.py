@@ -7,6 +7,7 @@ from sqlalchemy.orm import Session
 
 from archive.catalogue import contents
 from archive.catalogue.models import Product
+from archive.collocation.backgrounds import background_for, files_behind
 from archive.connection import Archive
 from archive.gnss.rows import inputs_of, listing_of
 from archive.search.results import describe
@@ -15,6 +16,7 @@ from archive.versions.provenance import find_products, linked
 from archive.work import making
 from processing.errors import OccultaError, RetrievalError
 from processing.formats.registry import read_records
+from processing.moist.chain import kept_background
 from processing.quality.checks import failed_names
 from processing.records import ExcessPhase, Profile, RawPhase, Record
 from processing.software import VERSION
@@ -57,13 +59,22 @@ def _largest_change(name: str, old: Any, new: Any) -> float | None:
 
 
 def _again(session: Session, store: Store, product: Product, source: Product) -> tuple[Record, bytes]:
-    """Raw phase gets the orbits and clocks that it had, whatever has arrived since."""
+    """It gets the orbits, clocks or background that it had, whatever has arrived since."""
     record = contents.record_of(store, source)
+    if product.kind == "moist-profile":
+        stored = contents.record_of(store, product) if product.file else None
+        background = (
+            kept_background(stored)
+            if isinstance(stored, Profile)
+            else background_for(session, product.occultation_id).values
+        )
+        return making.moist_file(record, background, files_behind(session, product), source, product.version)
     if not isinstance(record, RawPhase):
         return making.profile_file(record, source, product.version)
     used = {row.gnss_id: listing_of(row.gnss) for row in inputs_of(session, product.id) if not row.refusal}
     inputs = making.inputs_for(store, record, product.version, list(used.values()))
-    return making.excess_file(inputs, source, product.version)
+    make = making.density_file if product.kind == "electron-density" else making.excess_file
+    return make(inputs, source, product.version)
 
 
 def _compare(archive: Archive, session: Session, product: Product, source: Product) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from sqlalchemy.orm import Session, aliased
 from archive.catalogue.gnss_models import GnssInput, GnssRow
 from archive.catalogue.models import FIRST_INPUT, QUALITIES, File, Occultation, Product, ProductInput, Version
 from archive.catalogue.version_models import VersionLog
-from archive.catalogue.versions import named_version
+from archive.catalogue.versions import kinds_made, named_version
 from archive.connection import Archive
 from archive.gnss.staleness import better_products
 from archive.search.conditions import event_conditions
@@ -22,12 +22,13 @@ from archive.work.inputs import best_inputs, better_inputs, supersedes_input
 from processing.geodesy.time_scales import iso_second
 
 ANY_INPUT = Filters(kind=None, quality="any")
+# What is made on the way to a profile, or from one, would count its occultation twice.
+_JUDGED = ("profile", "electron-density")
 
 
 def _describe(version: Version, holdings: list[dict[str, Any]]) -> dict[str, Any]:
     held = [row for row in holdings if row["version"] == version.name]
-    # Excess phase that was made on the way to a profile would count its occultation twice.
-    judged = [row for row in held if row["imported"] or row["kind"] != "excess-phase"]
+    judged = [row for row in held if row["imported"] or row["kind"] in _JUDGED]
     return {
         "name": version.name,
         "state": version.state,
@@ -75,7 +76,9 @@ def made_from(session: Session, number: int, *where: Any) -> dict[str, Any]:
         "inputs": [
             dict(row)
             for row in session.execute(
-                query.where(*own, Product.kind == "profile").group_by(*keys).order_by(*keys)
+                query.where(*own, *([] if where else [Product.kind.in_(_JUDGED)]))
+                .group_by(*keys)
+                .order_by(*keys)
             ).mappings()
         ],
         "gnss": _made_with(session, own),
@@ -95,7 +98,10 @@ def version_view(archive: Archive, name: str) -> dict[str, Any]:
             ],
             "recipe": version.recipe,
             **made_from(session, version.id),
-            "stale": count_rows(session, better_inputs(version.id, ANY_INPUT)),
+            "stale": sum(
+                count_rows(session, better_inputs(version.id, ANY_INPUT, kind))
+                for kind in kinds_made(version)
+            ),
             "citation": citation(version),
             "manifest_sha256": version.manifest.sha256 if version.manifest else None,
         }
@@ -104,32 +110,28 @@ def version_view(archive: Archive, name: str) -> dict[str, Any]:
 def stale_products(archive: Archive, name: str, limit: int | None = None) -> list[dict[str, Any]]:
     """Each product whose input has been replaced, outranked or withdrawn, with the input it would get now.
 
-    Where that is the same, `better_gnss_file` names the orbit or clock product that has arrived.
+    Where that is the same, `better_gnss_file` names the orbit or clock product that has arrived. A moist
+    profile is stale when its ECMWF column has changed.
     """
     made, old, old_file = aliased(Product), aliased(Product), aliased(File)
     better_ones, better = better_products(made)
     better_file = aliased(File)
     better_name = better_ones.with_only_columns(better_file.name).where(better_file.id == better.file_id)
     better_name = better_name.order_by(better.id.desc())
+    query = (
+        select(Occultation.name.label("id"), made.id.label("product"), made.kind)
+        .add_columns(old.id.label("input"), old_file.name.label("input_file"))
+        .add_columns(Product.id.label("better_input"), File.name.label("better_file"))
+        .add_columns(better_name.limit(1).scalar_subquery().label("better_gnss_file"))
+        .where(Occultation.id == made.occultation_id, old.id == FIRST_INPUT)
+        .where(old_file.id == old.file_id, File.id == Product.file_id)
+        .order_by(made.time, made.id)
+        .limit(limit)
+    )
     with archive.snapshot() as session:
-        query = (
-            select(
-                Occultation.name.label("id"),
-                made.id.label("product"),
-                old.id.label("input"),
-                old_file.name.label("input_file"),
-            )
-            .add_columns(Product.id.label("better_input"), File.name.label("better_file"))
-            .add_columns(better_name.limit(1).scalar_subquery().label("better_gnss_file"))
-            .where(
-                supersedes_input(made, named_version(session, name).id),
-                Occultation.id == made.occultation_id,
-            )
-            .where(old.id == FIRST_INPUT, old_file.id == old.file_id, File.id == Product.file_id)
-        )
-        return [
-            dict(row) for row in session.execute(query.order_by(made.time, made.id).limit(limit)).mappings()
-        ]
+        version = named_version(session, name)
+        queries = (query.where(supersedes_input(made, version.id, kind)) for kind in kinds_made(version))
+        return [dict(row) for each in queries for row in session.execute(each).mappings()][:limit]
 
 
 def coverage(archive: Archive, name: str, filters: Filters) -> list[dict[str, Any]]:
@@ -138,22 +140,21 @@ def coverage(archive: Archive, name: str, filters: Filters) -> list[dict[str, An
     cells: dict[tuple[Any, str], Counter[str]] = defaultdict(Counter)
     with archive.snapshot() as session:
         version = named_version(session, name)
-        own = select(*keys, Product.quality, func.count(distinct(Product.occultation_id))).group_by(
-            *keys, Product.quality
-        )
-        own = own.where(Product.kind == "profile") if version.recipe else own
+        counted = Product.id if version.recipe else Product.occultation_id
+        own = select(*keys, Product.quality, func.count(distinct(counted))).group_by(*keys, Product.quality)
+        own = own.where(Product.kind.in_(_JUDGED)) if version.recipe else own
         for day, mission, quality, count in session.execute(
             own.where(Product.version_id == version.id, Product.current, *event_conditions(filters))
         ):
             cells[day, mission].update(
                 {quality: count, "done": count, "inputs": count * (version.recipe is None)}
             )
-        if version.recipe is not None:
-            available = best_inputs(session, replace(filters, version=None, kind=None, quality="any"))
+        for kind in set(kinds_made(version)) & set(_JUDGED) if version.recipe else ():
+            available = best_inputs(session, replace(filters, version=None, kind=None, quality="any"), kind)
             for day, mission, count in session.execute(
                 select(*keys, func.count()).where(*available).group_by(*keys)
             ):
-                cells[day, mission]["inputs"] = count
+                cells[day, mission]["inputs"] += count
     return [
         {
             "date": day.isoformat(),

@@ -1,11 +1,8 @@
 """A processing run: hand out the work a window at a time, and wait for it."""
 
 import time
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass, field
-from typing import Any
 
 from sqlalchemy import select
 from sqlalchemy.dialects.postgresql import insert
@@ -14,7 +11,9 @@ from archive.catalogue.arrays import among
 from archive.catalogue.models import Occultation, Product, Version, Work
 from archive.catalogue.store_lock import lock_for_adding
 from archive.catalogue.tallies import merge_tallies
-from archive.catalogue.versions import ensure_open
+from archive.catalogue.versions import checked_name, ensure_open, find
+from archive.collocation.backgrounds import ask_for_air
+from archive.collocation.days import lock_validation, match_new_data
 from archive.connection import Archive
 from archive.errors import ServiceError
 from archive.search.results import fetch
@@ -22,8 +21,10 @@ from archive.services import workers
 from archive.services.broker import with_broker
 from archive.services.shared import SharedService
 from archive.settings import Settings
+from archive.work.inputs import good_profiles
 from archive.work.planning import Plan, Request, make_plan
 from archive.work.queue import Sender, queue_name, retrieval_queues
+from archive.work.summary import ProcessSummary
 from processing.errors import UsageError
 
 # Only this much is ever in the broker, so a run of any size is cheap to interrupt.
@@ -32,37 +33,6 @@ _BATCH = 10
 _POLL = 0.25
 RESEND_AFTER = 20.0
 _MOST_RESTARTS = 5
-_MOST_LISTED = 1000
-
-
-@dataclass
-class ProcessSummary:
-    version: str
-    selected: int
-    already_done: int
-    good: int = 0
-    rejected: int = 0
-    failed: int = 0
-    rejected_by: Counter[str] = field(default_factory=Counter)
-    failures: list[dict[str, str]] = field(default_factory=list)
-
-    @property
-    def processed(self) -> int:
-        return self.good + self.rejected + self.failed
-
-    def as_json(self) -> dict[str, object]:
-        return {
-            **vars(self),
-            "processed": self.processed,
-            "rejected_by": dict(self.rejected_by.most_common()),
-        }
-
-    def count(self, products: Iterable[Any]) -> None:
-        for product in products:
-            setattr(self, product.quality, getattr(self, product.quality) + 1)
-            self.rejected_by.update(product.failed_checks)
-            if product.quality == "failed" and len(self.failures) < _MOST_LISTED:
-                self.failures.append({"id": product.name, "reason": product.reason or ""})
 
 
 class _Run:
@@ -92,6 +62,7 @@ class _Run:
                 {
                     "version_id": self.version_id,
                     "occultation_id": source.occultation_id,
+                    "kind": self.plan.kind,
                     "input_id": source.id,
                     **self.plan.columns,
                 }
@@ -102,7 +73,7 @@ class _Run:
             # Work that an interrupted or simultaneous run has asked for is taken up, not repeated.
             statement = insert(Work).values(rows)
             statement = statement.on_conflict_do_update(
-                index_elements=["version_id", "occultation_id"],
+                index_elements=["version_id", "occultation_id", "kind"],
                 set_={name: statement.excluded[name] for name in ("input_id", *self.plan.columns)},
             )
             added = dict(session.execute(statement.returning(Work.id, Work.occultation_id)).all())
@@ -124,7 +95,9 @@ class _Run:
                 summary.count(
                     session.execute(
                         made.where(
-                            Product.current, Product.version_id == self.version_id, Product.kind == "profile"
+                            Product.current,
+                            Product.version_id == self.version_id,
+                            Product.kind == self.plan.kind,
                         )
                     )
                 )
@@ -170,26 +143,49 @@ def running_workers(
         yield settings, services
 
 
-def process(
-    archive: Archive, request: Request, report: Callable[[ProcessSummary], None] = lambda summary: None
-) -> ProcessSummary:
-    """Retrieve every selected occultation that the version lacks. Running it again resumes it."""
+def _plan(archive: Archive, request: Request, kind: str) -> Plan:
     with archive.transaction() as session:
-        plan = make_plan(session, request)
+        plan = make_plan(session, request, kind)
         if not plan.count:
             # A slip in a filter should not freeze a recipe under the name.
             session.rollback()
-    summary = ProcessSummary(plan.version, plan.selected, plan.selected - plan.count)
-    if not plan.count:
-        return summary
-    report(summary)
-    # Workers take from the two queues in turn, so new data never wait behind a reprocessing.
-    queue = queue_name(archive, "new" if plan.near_real_time or plan.count <= _BATCH else "bulk")
-    with (
-        running_workers(archive, request.workers) as (settings, services),
-        closing(Sender(settings, queue)) as sender,
-    ):
-        _wait(_Run(archive, sender, plan), [*archive.services, *services], summary, report)
+    return plan
+
+
+def _find_backgrounds(archive: Archive, request: Request) -> None:
     with archive.transaction() as session:
-        merge_tallies(session)
+        if version := find(session, checked_name(request.version)):
+            lock_validation(session)
+            ask_for_air(session, *good_profiles(session, request.filters, version.id))
+    match_new_data(archive)
+
+
+def process(
+    archive: Archive, request: Request, report: Callable[[ProcessSummary], None] = lambda summary: None
+) -> ProcessSummary:
+    """Retrieve what the version lacks of the selected occultations. Running it again resumes it.
+
+    The summary is that of the first kind that has any inputs.
+    """
+    first, stages, running = _plan(archive, request, "profile"), [], None
+    with ExitStack() as stack:
+        for kind in first.kinds:
+            if kind == "moist-profile":
+                _find_backgrounds(archive, request)
+            plan = first if kind == first.kind else _plan(archive, request, kind)
+            done = plan.selected - plan.count
+            stages.append(ProcessSummary(plan.version, plan.selected, done, kind=kind, waiting=plan.waiting))
+            if not plan.count:
+                continue
+            report(stages[-1])
+            running = running or stack.enter_context(running_workers(archive, request.workers))
+            # Workers take from the two queues in turn, so new data never wait behind a reprocessing.
+            queue = queue_name(archive, "new" if plan.near_real_time or plan.count <= _BATCH else "bulk")
+            with closing(Sender(running[0], queue)) as sender:
+                _wait(_Run(archive, sender, plan), [*archive.services, *running[1]], stages[-1], report)
+    if running:
+        with archive.transaction() as session:
+            merge_tallies(session)
+    summary, *others = [stage for stage in stages if stage.selected or stage.waiting] or stages[:1]
+    summary.others = others
     return summary

@@ -1,18 +1,20 @@
 """Make the files of a version's products from an input. Nothing is stored here."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
-from archive.catalogue.models import Product, Version
+from archive.catalogue.models import File, Product, Version
 from archive.gnss.rows import shelf_for
 from archive.store import Store
+from processing.arrays import Array
 from processing.formats.excess_phase_file import excess_phase_bytes
 from processing.formats.profile_file import profile_bytes
+from processing.moist.chain import retrieve_moist
 from processing.phase.differencing import excess_phase
 from processing.phase.inputs import Inputs
 from processing.phase.library import Listing
 from processing.records import ExcessPhase, Profile, RawPhase, Record
 from processing.retrieval.chain import retrieve
-from processing.retrieval.provenance import provenance
+from processing.retrieval.provenance import background_provenance, provenance
 from processing.retrieval.recipe import Recipe
 
 
@@ -36,7 +38,7 @@ def inputs_for(store: Store, raw: RawPhase, version: Version, listings: Sequence
 
 
 def excess_file(inputs: Inputs, source: Product, version: Version) -> tuple[ExcessPhase, bytes]:
-    phase = excess_phase(inputs, Recipe.model_validate(version.recipe).quality)
+    phase = excess_phase(inputs, Recipe.model_validate(version.recipe))
     return phase, excess_phase_bytes(phase, _attributes(inputs.raw, source, version, None))
 
 
@@ -45,3 +47,17 @@ def profile_file(
 ) -> tuple[Profile, bytes]:
     profile = retrieve(record, Recipe.model_validate(version.recipe))
     return profile, profile_bytes(profile, _attributes(record, source, version, file))
+
+
+def density_file(inputs: Inputs, source: Product, version: Version) -> tuple[Profile, bytes]:
+    """No excess phase is kept, since a version has one for each occultation, and that is the atmosphere's."""
+    return profile_file(excess_phase(inputs, Recipe.model_validate(version.recipe)), source, version)
+
+
+def moist_file(
+    record: Record, background: Mapping[str, Array], files: Sequence[File], source: Product, version: Version
+) -> tuple[Profile, bytes]:
+    assert isinstance(record, Profile)
+    moist = retrieve_moist(record, background, Recipe.model_validate(version.recipe))
+    used = background_provenance((file.sha256, file.name) for file in files)
+    return moist, profile_bytes(moist, _attributes(record, source, version, None) | used)

@@ -7,6 +7,7 @@ from sqlalchemy.orm import Session
 from archive.catalogue import contents
 from archive.catalogue.models import Product, Version
 from archive.catalogue.products import MADE_HERE_RANK, Location, NewFile, product_of, product_without_file
+from archive.collocation.backgrounds import Background, background_for
 from archive.gnss.rows import listings_for
 from archive.store import Store
 from archive.work import making
@@ -18,7 +19,6 @@ from processing.phase.selection import Chooser
 from processing.records import RawPhase, Record
 from processing.text import printable
 
-_FORMATS = {"profile": profile_file.FORMAT.name, "excess-phase": excess_phase_file.FORMAT.name}
 # A product lacks its file's number until that file is catalogued.
 Made = tuple[Product, NewFile | None]
 
@@ -28,40 +28,47 @@ class Outcome:
     profile: Made
     excess_phase: Made | None = None
     chooser: Chooser | None = None
+    background: Background | None = None
 
 
 def _stored(
     store: Store, record: Record, content: bytes, source: Product, version: Version
 ) -> tuple[Product, NewFile]:
     name = contents.file_name(source.occultation.name, version.name, record.kind)
-    file = NewFile(store.put(content), len(content), name, "retrieved here", _FORMATS[record.kind])
+    layout = excess_phase_file if record.kind == "excess-phase" else profile_file
+    file = NewFile(store.put(content), len(content), name, "retrieved here", layout.FORMAT.name)
     return product_of(record, Location(0, 0, len(content), 0), MADE_HERE_RANK), file
 
 
-def without_profile(source: Product, reason: str, error: Exception | None = None) -> Made:
-    return product_without_file(
-        contents.event_of(source), printable(reason), getattr(error, "checks", ())
-    ), None
+def without_profile(source: Product, kind: str, reason: str, error: Exception | None = None) -> Made:
+    checks = getattr(error, "checks", ())
+    return product_without_file(contents.event_of(source), printable(reason), checks, kind), None
 
 
-def outcome_of(session: Session, store: Store, source: Product, version: Version) -> Outcome:
-    excess, chooser, file = None, None, None
+def outcome_of(session: Session, store: Store, source: Product, version: Version, kind: str) -> Outcome:
+    excess, chooser, background = None, None, None
     try:
         record = contents.record_of(store, source)
-        if isinstance(record, RawPhase):
-            start, end = span_of(record)
-            inputs = making.inputs_for(
-                store, record, version, listings_for(session, record.epoch + start, record.epoch + end)
-            )
+        if kind == "moist-profile":
+            background = background_for(session, source.occultation_id)
+            made = making.moist_file(record, background.values, background.files, source, version)
+        elif isinstance(record, RawPhase):
+            start, end = (record.epoch + each for each in span_of(record))
+            inputs = making.inputs_for(store, record, version, listings_for(session, start, end))
             chooser = inputs.chooser
-            record, content = making.excess_file(inputs, source, version)
-            excess = _stored(store, record, content, source, version)
-            file = excess[1].name, excess[1].sha256
-            # The profile is made from the file as stored, so that it can be reproduced to the byte.
-            (record,) = read_records(content, "")
-        profile = _stored(store, *making.profile_file(record, source, version, file), source, version)
+            if kind == "electron-density":
+                made = making.density_file(inputs, source, version)
+            else:
+                record, content = making.excess_file(inputs, source, version)
+                excess = _stored(store, record, content, source, version)
+                # The profile is made from the file as stored, so that it can be reproduced to the byte.
+                (record,) = read_records(content, "")
+                made = making.profile_file(record, source, version, (excess[1].name, excess[1].sha256))
+        else:
+            made = making.profile_file(record, source, version)
     except CoverageError as error:
-        return Outcome(without_profile(source, f"{error}. Ingest what is missing, then use --retry-failed"))
+        advice = "Ingest what is missing, then use --retry-failed"
+        return Outcome(without_profile(source, kind, f"{error}. {advice}"))
     except (RetrievalError, InputError) as error:
-        return Outcome(without_profile(source, str(error), error), excess, chooser)
-    return Outcome(profile, excess, chooser)
+        return Outcome(without_profile(source, kind, str(error), error), excess, chooser, background)
+    return Outcome(_stored(store, *made, source, version), excess, chooser, background)

@@ -16,6 +16,7 @@ from archive.catalogue.products import (
 )
 from archive.catalogue.store_lock import lock_for_adding
 from archive.catalogue.versions import held
+from archive.collocation.backgrounds import has_newer_background
 from archive.connection import Archive
 from archive.gnss.rows import input_rows
 from archive.gnss.staleness import is_outranked
@@ -36,7 +37,7 @@ def _claim(session: Session, numbers: Sequence[int], *where: Any) -> Sequence[Wo
 
 
 def _existing(session: Session, version: Version, claimed: Sequence[Work]) -> dict[int, Any]:
-    """The version's profiles of these occultations."""
+    """The version's products of these occultations. The work is all of one kind."""
     columns = (
         Product.quality,
         ProductInput.input_id,
@@ -44,9 +45,11 @@ def _existing(session: Session, version: Version, claimed: Sequence[Work]) -> di
         ProductInput.only_kind,
         ProductInput.only_version,
     )
-    outranked = is_outranked(Product) if any(work.rebuild for work in claimed) else false()
+    kind = claimed[0].kind
+    is_stale = has_newer_background if kind == "moist-profile" else is_outranked
+    outranked = is_stale(Product) if any(work.rebuild for work in claimed) else false()
     query = select(Product.occultation_id, *columns, outranked.label("outranked")).select_from(Product)
-    query = query.filter_by(version_id=version.id, kind="profile").where(
+    query = query.filter_by(version_id=version.id, kind=kind).where(
         Product.current, among(Product.occultation_id, [work.occultation_id for work in claimed])
     )
     rows = session.execute(query.join(ProductInput, ProductInput.product_id == Product.id))
@@ -64,12 +67,14 @@ def _is_wanted(work: Work, version: Version, existing: Any) -> bool:
 def _outcome(archive: Archive, session: Session, work: Work, source: Product, version: Version) -> Outcome:
     if work.attempts > MOST_ATTEMPTS:
         reason = work.last_error or f"the worker died or ran out of time on it {MOST_ATTEMPTS} times"
-        return Outcome(without_profile(source, reason))
-    return outcome_of(session, archive.store, source, version)
+        return Outcome(without_profile(source, work.kind, reason))
+    return outcome_of(session, archive.store, source, version, work.kind)
 
 
 def _link(session: Session, outcome: Outcome, source: Product, chosen: Any, raw_id: int | None) -> None:
     only = {"only_kind": chosen.only_kind, "only_version": chosen.only_version}
+    if used := outcome.background:
+        only |= {"background_basis": used.basis, "background_files": [file.id for file in used.files]}
     profile, first = outcome.profile[0], (outcome.excess_phase or outcome.profile)[0]
     session.add(ProductInput(product_id=first.id, input_id=source.id, raw_id=raw_id, **only))
     if first is not profile:
@@ -87,6 +92,11 @@ def _make(archive: Archive, session: Session, version: Version, claimed: Sequenc
     if earlier and not kept:
         replaced = among(Product.id, [row.input_id for row in earlier.values()])
         session.execute(update(Product).where(replaced).values(current=False))
+    remade = [work.occultation_id for work in wanted if work.occultation_id in existing]
+    if remade and claimed[0].kind == "profile" and version.state == "draft":
+        # A moist profile goes with the profile that it was made from.
+        moist = update(Product).filter_by(version_id=version.id, kind="moist-profile", current=True)
+        session.execute(moist.where(among(Product.occultation_id, remade)).values(current=False))
     numbers = (kept.get(work.id, work).input_id for work in wanted)
     sources = [each for batch in batches(session, numbers, Product.file) for each in batch]
     outcomes = [_outcome(archive, session, *pair, version) for pair in zip(wanted, sources, strict=True)]
@@ -119,9 +129,10 @@ def _begin(
 def _finish(archive: Archive, numbers: Sequence[int]) -> None:
     with archive.transaction() as session:
         claimed = _claim(session, numbers)
-        for number in sorted({work.version_id for work in claimed}):
+        for number, kind in sorted({(work.version_id, work.kind) for work in claimed}):
             if (version := held(session, Version.id == number)) is not None:
-                _make(archive, session, version, [work for work in claimed if work.version_id == number])
+                alike = [work for work in claimed if (work.version_id, work.kind) == (number, kind)]
+                _make(archive, session, version, alike)
         session.execute(
             delete(Work).where(among(Work.id, [work.id for work in claimed])),
             execution_options={"synchronize_session": False},

@@ -1,4 +1,4 @@
-"""CDAAC's excess phase: atmPhs, and conPhs with its orbits at the data rate or once a second."""
+"""CDAAC's excess phase: atmPhs, ionPhs, and conPhs with its orbits at the data rate or once a second."""
 
 import numpy as np
 

@@ -10,6 +10,7 @@ from processing.formats.netcdf import NetcdfFile
 from processing.quality.checks import Check, Comparison
 from processing.quality.limits import Limits
 from processing.records import Column, Event, Profile, Record, ascending_column
+from processing.validation.moist_air import specific_humidity
 
 _KILOMETRE = 1e3
 _MILLIBAR = 100.0
@@ -117,11 +118,13 @@ def _is_moist(source: Source) -> bool:
 
 def _read_moist(source: Source) -> list[Record]:
     file = source.netcdf
+    pressure, vapour = (file.optional(name, scale=_MILLIBAR) for name in ("Pres", "Vp"))
     levels = _by_altitude(
         file,
         temperature=file.optional("Temp", offset=_ZERO_CELSIUS),
-        pressure=file.optional("Pres", scale=_MILLIBAR),
-        water_vapour_pressure=file.optional("Vp", scale=_MILLIBAR),
+        pressure=pressure,
+        water_vapour_pressure=vapour,
+        specific_humidity=None if pressure is None or vapour is None else specific_humidity(vapour, pressure),
         refractivity=file.optional("Ref_obs", "Ref"),
         analysed_refractivity=file.optional("Ref") if file.has("Ref_obs") else None,
         dry_temperature=file.optional("temp_dry", offset=_ZERO_CELSIUS),

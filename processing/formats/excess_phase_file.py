@@ -18,6 +18,7 @@ _VARIABLES = {
     "time": ("s", "GPS time of reception, after the attribute epoch_gps_seconds"),
     "phase_l1": ("m", "excess phase of the upper carrier"),
     "phase_l2": ("m", "excess phase of the lower carrier"),
+    "code_l1": ("m", "excess pseudorange of the upper carrier"),
     "snr_l1": ("1", "signal-to-noise ratio of the upper carrier, V/V in 1 s"),
     "snr_l2": ("1", "signal-to-noise ratio of the lower carrier, V/V in 1 s"),
     "open_loop_model": ("m", "excess phase of the receiver's model, where tracking is open loop"),
@@ -69,6 +70,7 @@ def _read(source: Source) -> list[Record]:
         frequency_l2=second,
         open_loop_model=file.optional("open_loop_model"),
         gnss_files=file.text("gnss_files", longest=100_000),
+        code_l1=file.optional("code_l1"),
         checks=own_attributes.read_checks(file),
         **required,  # type: ignore[arg-type]
         **optional,  # type: ignore[arg-type]

@@ -12,6 +12,7 @@ from processing.geodesy.line_of_sight import closest_points, reference_sample, s
 from processing.records import ExcessPhase
 from processing.satellites import DEFAULT_FREQUENCIES
 
+_F_REGION = 300e3
 _PER_SAMPLE = (
     "time",
     "phase_l1",
@@ -21,6 +22,7 @@ _PER_SAMPLE = (
     "receiver_position",
     "transmitter_position",
     "open_loop_model",
+    "code_l1",
 )
 
 
@@ -52,7 +54,9 @@ def summarised(phase: ExcessPhase) -> ExcessPhase:
     height = straight_line_height(phase.receiver_position, phase.transmitter_position)
     if not np.isfinite(height).any():
         raise InputError("it has no orbit positions")
-    index = reference_sample(height)
+    # A record that is mostly far above the air is the ionosphere's, and is placed at the F region.
+    ionospheric = bool(np.nanmax(height) > _F_REGION and np.nanmedian(height) > 150e3)
+    index = reference_sample(height - _F_REGION * ionospheric)
     point = closest_points(phase.receiver_position[index], phase.transmitter_position[index])
     latitude, longitude, _ = geodetic(earth_fixed_from_working(point, phase.time[index]))
     event = replace(phase.event, latitude=float(latitude), longitude=float(longitude))
@@ -63,7 +67,7 @@ def summarised(phase: ExcessPhase) -> ExcessPhase:
     if not np.isfinite(aloft).any():
         aloft = phase.snr_l1[height > 40e3]
     snr = float(np.nanmean(aloft)) if np.isfinite(aloft).any() else None
-    return replace(phase, event=event, snr=snr)
+    return replace(phase, event=event, snr=snr, ionospheric=ionospheric)
 
 
 def strength(snr: Array) -> float | None:

@@ -15,7 +15,7 @@ from processing.formats.own_attributes import (
     read_origin,
     require_layout,
 )
-from processing.quantities import ALTITUDE_ATTRIBUTES, QUANTITIES, STRUCTURE_HEIGHTS, Axis
+from processing.quantities import ALTITUDE_ATTRIBUTES, PEAK, QUANTITIES, STRUCTURE_HEIGHTS, Axis
 from processing.records import (
     Column,
     Profile,
@@ -37,11 +37,18 @@ _SCALARS = {
     "snr": ("mean L1 signal-to-noise ratio above the atmosphere, V/V", "1"),
     "receiver_altitude": ("altitude of a receiver inside the atmosphere", "m"),
     **{name: (long_name, "m") for name, long_name in STRUCTURE_HEIGHTS.items()},
+    **PEAK,
 }
-SUPER_REFRACTION_ATTRIBUTES: dict[str, Any] = {
-    "long_name": "signs of a duct, under which refractivity is too low",
-    "flag_values": np.array([0, 1], "i1"),
-    "flag_meanings": "no_sign suspected",
+FLAGS: dict[str, dict[str, Any]] = {
+    name: {"long_name": long_name, "flag_values": np.array([0, 1], "i1"), "flag_meanings": meanings}
+    for name, long_name, meanings in (
+        ("super_refraction", "signs of a duct, under which refractivity is too low", "no_sign suspected"),
+        (
+            "single_frequency",
+            "whether L1 code stood in for the second frequency",
+            "dual_frequency single_frequency",
+        ),
+    )
 }
 
 
@@ -86,7 +93,7 @@ def _define_variables(dataset: Any, profile: Profile) -> Iterator[tuple[Any, Any
             (name, "f8", {"long_name": long_name, "units": units}, getattr(profile, name))
             for name, (long_name, units) in _SCALARS.items()
         ),
-        ("super_refraction", "i1", SUPER_REFRACTION_ATTRIBUTES, profile.super_refraction),
+        *((name, "i1", described, getattr(profile, name)) for name, described in FLAGS.items()),
     ]
     for name, datatype, described, value in scalars:
         if value is not None:
@@ -112,6 +119,8 @@ def _read_column(file: NetcdfFile, dimension: str, axis: Axis) -> Column | None:
 def _read(source: Source) -> list[Record]:
     file = source.netcdf
     require_layout(file, "occulta_profile_layout", LAYOUT)
+    scalars: dict[str, Any] = {name: file.number(name) for name in (*_SCALARS, *FLAGS)}
+    scalars |= {name: bool(scalars[name]) for name in FLAGS if scalars[name] is not None}
     profile = Profile(
         event=read_event(file),
         origin=read_origin(file),
@@ -119,8 +128,7 @@ def _read(source: Source) -> list[Record]:
         by_altitude=_read_column(file, "altitude", "altitude"),
         by_impact=_read_column(file, "impact_parameter", "impact"),
         checks=read_checks(file),
-        super_refraction=None if (flag := file.number("super_refraction")) is None else bool(flag),
-        **{name: file.number(name) for name in _SCALARS},
+        **scalars,
     )
     return [profile]
 

@@ -46,6 +46,7 @@ def raw_phase_bytes(raw: RawPhase) -> bytes:
     attributes: dict[str, Any] = {
         **own_attributes.global_attributes(raw, _LAYOUT_NAME, _LAYOUT),
         "epoch_gps_seconds": raw.epoch,
+        "region": "ionosphere" if raw.ionospheric else "atmosphere",
         "latitude": raw.event.latitude,
         "longitude": raw.event.longitude,
         **{
@@ -131,6 +132,8 @@ def _read(source: Source) -> list[Record]:
         clock_offset=file.number("clock_offset"),
         occulting_antenna=_antenna(file, "occulting_antenna"),
         reference_antenna=_antenna(file, "reference_antenna"),
+        ionospheric=matching(file, "region", "(?i)atmosphere|ionosphere", "atmosphere").lower()
+        == "ionosphere",
         snr=strength(occulting.snr[0]),
     )
     return [raw]

@@ -39,8 +39,7 @@ from processing.references import Reference
 from processing.text import printable
 
 FORMATS = (
-    roex.ATMOSPHERE,
-    roex.IONOSPHERE,
+    roex.FORMAT,
     profile_file.FORMAT,
     excess_phase_file.FORMAT,
     raw_phase_file.FORMAT,
@@ -193,11 +192,15 @@ def read_gnss(content: bytes | Path, name: str) -> GnssProduct:
         raise InputError(_cause(error)) from error
 
 
-def read_gnss_members(path: str | os.PathLike[str]) -> Iterator[tuple[Member, GnssProduct]]:
+def read_gnss_members(
+    path: str | os.PathLike[str], among_references: bool = False
+) -> Iterator[tuple[Member, GnssProduct]]:
     for member in members(Path(path)):
         try:
             if isinstance(member, Refusal):
                 raise InputError(member.cause)
+            if among_references and any(each.references for each in read_pieces(member.content, member.name)):
+                continue
             yield member, read_gnss(member.content, member.name)
         except InputError as error:
             raise InputError(f"{member.location}: {error}") from error

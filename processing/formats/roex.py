@@ -17,7 +17,7 @@ from processing.formats.text_columns import Lines, as_strings, grouped
 from processing.geodesy.time_scales import utc_from_gps
 from processing.gnss.signals import best_signals, wavelengths
 from processing.gnss_products import Tracking
-from processing.records import IONOSPHERIC_RANK, Event, Link, Origin, RawPhase
+from processing.records import Event, Link, Origin, RawPhase
 from processing.satellites import receiver_from_code, transmitter_name
 
 # A channel without lock goes on writing phase and code, with an SNR of 0 or √2.
@@ -163,29 +163,17 @@ def _read(source: Source) -> list[Found]:
         longitude,
         gnss_fields.is_simulated(header.comments),
     )
-    # An ionospheric record must not take the place of the same event's atmospheric one.
-    origin = Origin(
-        gnss_fields.centre_name(header.first("PGM / RUN BY / DATE")[20:40]),
-        "roex" + "-ionosphere" * bool(ionospheric),
-    )
+    origin = Origin(gnss_fields.centre_name(header.first("PGM / RUN BY / DATE")[20:40]), "roex")
+    links = occulting, reference, closed and opened
     raw = RawPhase(
         event,
         origin,
         body.epoch + start,
-        occulting,
-        reference,
-        closed and opened,
+        *links,
         snr=strength(occulting.snr[0]),
+        ionospheric=bool(ionospheric),
     )
     return [raw, *map(Damage, lines.notes + lines.damage)]
 
 
-def _is_type(source: Source, letter: str) -> bool:
-    return (
-        re.match(rf"\s*[\d.]+\s+{letter}", opening_line(source.content, "ROEX VERSION / TYPE") or "")
-        is not None
-    )
-
-
-ATMOSPHERE = Format("ROEX", lambda source: _is_type(source, "A"), _read)
-IONOSPHERE = Format("ROEX ionosphere", lambda source: _is_type(source, "I"), _read, rank=IONOSPHERIC_RANK)
+FORMAT = Format("ROEX", lambda source: opening_line(source.content, "ROEX VERSION / TYPE") is not None, _read)

@@ -21,6 +21,7 @@ from processing.phase.reference_link import receiver_clock
 from processing.quality.checks import Check, RejectedError, judge
 from processing.quality.limits import Limits
 from processing.records import ExcessPhase, Link, Origin
+from processing.retrieval.recipe import Recipe
 from processing.software import VERSION
 
 # Straight-line heights (m): above the first a step is a slip, and above the second there is no air.
@@ -42,9 +43,9 @@ def _refuse_jumps(clocks: Iterable[ClockCurve], inputs: Inputs, limits: Limits, 
         raise RejectedError(checks)
 
 
-def _zero(model: LinkModel, inputs: Inputs, limits: Limits, checks: list[Check]) -> _Clocks:
+def _zero(model: LinkModel, inputs: Inputs, recipe: Recipe, checks: list[Check]) -> _Clocks:
     transmitter, receiver = inputs.clocks[model.link.satellite], inputs.receiver_clock
-    _refuse_jumps((transmitter, receiver), inputs, limits, checks)
+    _refuse_jumps((transmitter, receiver), inputs, recipe.quality, checks)
 
     def at(tags: Array) -> tuple[Array, Array]:
         time = tags
@@ -57,8 +58,13 @@ def _zero(model: LinkModel, inputs: Inputs, limits: Limits, checks: list[Check])
     return _Clocks(at)
 
 
-def _with_reference(model: LinkModel, inputs: Inputs, limits: Limits, checks: list[Check]) -> _Clocks:
-    raw, options = inputs.raw, inputs.options
+def _with_reference(model: LinkModel, inputs: Inputs, recipe: Recipe, checks: list[Check]) -> _Clocks:
+    raw, options, limits = inputs.raw, inputs.options, recipe.quality
+    allowed = (
+        recipe.single_frequency
+        if "single-frequency" in (recipe.ionosphere.method, recipe.ionosphere.fallback)
+        else None
+    )
     if raw.reference is None:
         raise RetrievalError(f"it has no reference link, which a {options.differencing} difference needs")
     reference, (occulting, other) = LinkModel(raw.reference, inputs, occulting=False), inputs.names
@@ -66,7 +72,12 @@ def _with_reference(model: LinkModel, inputs: Inputs, limits: Limits, checks: li
         _refuse_jumps(inputs.clocks.values(), inputs, limits, checks)
         clocks = inputs.clocks
         receiver = receiver_clock(
-            reference, inputs.span, lambda time: clocks[other].at(time, np.inf), raw.clock_offset, options
+            reference,
+            inputs.span,
+            lambda time: clocks[other].at(time, np.inf),
+            raw.clock_offset,
+            options,
+            allowed,
         )
 
         def transmitters(time: Array) -> Array:
@@ -76,7 +87,7 @@ def _with_reference(model: LinkModel, inputs: Inputs, limits: Limits, checks: li
     else:
         ground, rough = ground_clocks(inputs), inputs.rough_clocks[other]
         receiver = receiver_clock(
-            reference, inputs.span, lambda time: np.full(time.size, rough), raw.clock_offset, options
+            reference, inputs.span, lambda time: np.full(time.size, rough), raw.clock_offset, options, allowed
         )
 
         def transmitters(time: Array) -> Array:
@@ -95,7 +106,14 @@ def _excess(link: Link, model: LinkModel, clocks: _Clocks) -> Excess:
     corrections, time = clocks.at(link.time)
     known = model.path(time) + corrections
     loop_model = np.full(time.size, np.nan) if link.model is None else link.model - known[0]
-    return Excess(time, link.phase - known, link.snr, loop_model, straight_line_height(*model.ends(time)))
+    return Excess(
+        time,
+        link.phase - known,
+        link.snr,
+        loop_model,
+        straight_line_height(*model.ends(time)),
+        link.code[0] - known[0],
+    )
 
 
 def _from_the_top(values: Array, height: Array) -> float:
@@ -120,13 +138,39 @@ def _residual_doppler(excess: Excess, phase: Array, link: Link, limits: Limits) 
     )
 
 
-def excess_phase(inputs: Inputs, limits: Limits) -> ExcessPhase:
+def _with_the_clocks_in(model: LinkModel, inputs: Inputs) -> ExcessPhase:
+    """Electron content needs only differences between one link's signals, in which every clock cancels."""
+    link = model.link
+    path, (receiver, transmitter) = model.path(link.time), model.ends(link.time)
+    return ExcessPhase(
+        inputs.raw.event,
+        Origin("occulta", VERSION),
+        inputs.raw.epoch,
+        link.time,
+        link.phase[0] - path[0],
+        link.phase[1] - path[1],
+        link.snr[0],
+        link.snr[1],
+        *link.frequencies,
+        receiver,
+        transmitter,
+        snr=inputs.raw.snr,
+        code_l1=link.code[0] - path[0] if np.isfinite(link.code[0]).any() else None,
+        gnss_files=inputs.chooser.as_json(),
+        ionospheric=True,
+    )
+
+
+def excess_phase(inputs: Inputs, recipe: Recipe) -> ExcessPhase:
     """Raises `RetrievalError` if products are lacking, and `RejectedError` if a clock jumps."""
     raw, link, checks = inputs.raw, inputs.raw.occulting, list(inputs.raw.checks)
     model = LinkModel(link, inputs, occulting=True)
+    if raw.ionospheric:
+        return _with_the_clocks_in(model, inputs)
     clocks = (_zero if inputs.options.differencing == "zero" else _with_reference)(
-        model, inputs, limits, checks
+        model, inputs, recipe, checks
     )
+    limits = recipe.quality
     excess, slips = _excess(link, model, clocks), clocks.slips
     if raw.open_loop is not None:
         excess = joined_loops(excess, _excess(raw.open_loop, model, clocks), wavelengths(link)[0])
@@ -156,6 +200,9 @@ def excess_phase(inputs: Inputs, limits: Limits) -> ExcessPhase:
         receiver_position=receiver,
         transmitter_position=transmitter,
         open_loop_model=excess.model + shift if np.isfinite(excess.model).any() else None,
+        code_l1=excess.code - _from_the_top(excess.code, excess.height)
+        if np.isfinite(excess.code).any()
+        else None,
         checks=tuple(checks),
         gnss_files=inputs.chooser.as_json(),
     )

@@ -9,9 +9,11 @@ from processing.gnss_summary import summary_of
 from processing.phase.library import Listing, Shelf
 
 
-def shelve(paths: Iterable[str | os.PathLike[str]]) -> tuple[list[Listing], Shelf]:
+def shelve(
+    paths: Iterable[str | os.PathLike[str]], among_references: bool = False
+) -> tuple[list[Listing], Shelf]:
     listings, products = dict[str, Listing](), {}
-    for member, product in (each for path in paths for each in read_gnss_members(path)):
+    for member, product in (each for path in paths for each in read_gnss_members(path, among_references)):
         assert isinstance(member.content, bytes)
         sha256 = hashlib.sha256(member.content).hexdigest()
         listings[sha256] = Listing(

@@ -26,6 +26,8 @@ MARGIN = 1.0
 _RECEIVER_JUMP = 1.0
 # With another satellite's orbit, the modelled Doppler is off by far more than this (m/s).
 _SAME_ORBIT = 3.0
+# Without a reference link, the receiver's clock may add this much.
+_FASTEST_CLOCK = 100.0
 
 
 def span_of(raw: RawPhase) -> tuple[float, float]:
@@ -44,7 +46,7 @@ class Inputs:
         self.chooser = Chooser(
             listings, raw.epoch + self.span[0], raw.epoch + self.span[1], raw.event.simulated
         )
-        both = raw.reference is not None and options.differencing != "zero"
+        both = raw.reference is not None and options.differencing != "zero" and not raw.ionospheric
         self.names = (raw.occulting.satellite, *([raw.reference.satellite] if raw.reference and both else []))
         self._orbit_files: list[Listing] = []
 
@@ -84,16 +86,18 @@ class Inputs:
         return {name: self._rough_clock(self._orbit_files, name) for name in self.orbits}
 
     def _misfit(self, orbit: OrbitCurve) -> float:
-        """Of the two links' difference in Doppler, over the highest seconds of the occultation."""
+        """Of Doppler over the highest seconds, as a share of what is allowed."""
         raw, rates = self.raw, []
-        assert raw.reference is not None
+        links = [link for link in (raw.occulting, raw.reference) if link and link.satellite in self.names]
         time = np.unique(np.round(raw.occulting.time[np.isfinite(raw.occulting.phase[0])]))
         height = straight_line_height(orbit.position(time), self.orbits[self.names[0]].position(time))
         times = time[np.argmax(height)] + np.arange(-10.0, 10.0, 0.5)
-        for link in (raw.occulting, raw.reference):
+        for link in links:
             distance = length(orbit.position(times) - self.orbits[link.satellite].position(times - 0.08))
             rates.append(np.diff(np.interp(times, link.time, link.phase[0], np.nan, np.nan) - distance) / 0.5)
-        misfit = np.abs(rates[0] - rates[1])
+        misfit = (
+            np.abs(rates[0] - rates[1]) / _SAME_ORBIT if len(rates) > 1 else np.abs(rates[0]) / _FASTEST_CLOCK
+        )
         return float(np.nanmedian(misfit)) if np.isfinite(misfit).any() else np.inf
 
     @cached_property
@@ -104,10 +108,9 @@ class Inputs:
         orbits = [each for each in self.chooser.listings if each.summary.kind == "orbits"]
         names = {name for each in orbits for name in each.summary.satellites if name[0] == "L"}
         fitting = sorted(names - set(ORBIT_NAMES.values()))
-        if self.raw.reference is not None:
-            single = self.options.model_copy(update={"differencing": "single"})
-            trial = Inputs(self.raw, single, self.chooser.listings, self.shelf)
-            fitting = [name for name in fitting if trial._fits(name)]
+        single = self.options.model_copy(update={"differencing": "single"})
+        trial = Inputs(self.raw, single, self.chooser.listings, self.shelf)
+        fitting = [name for name in fitting if trial._fits(name)]
         if len(fitting) != 1:
             cause = (
                 f"; {' and '.join(fitting)} could each be it" if fitting else "; none of them fits its phase"
@@ -120,7 +123,7 @@ class Inputs:
             orbit = self.chooser.choose(Need("", "orbits", (name,)), lambda found: self._orbit(found, name))
         except CoverageError:
             return False
-        return self._misfit(orbit) < _SAME_ORBIT
+        return self._misfit(orbit) < 1
 
     @cached_property
     def receiver_orbit(self) -> OrbitCurve:

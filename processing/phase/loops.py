@@ -18,6 +18,7 @@ class Excess(NamedTuple):
     snr: Array
     model: Array
     height: Array
+    code: Array
 
     def part(self, chosen: Array) -> "Excess":
         return Excess(*(values[..., chosen] for values in self))
@@ -39,7 +40,7 @@ def _summed(excess: Excess, count: int, wavelength: float) -> Excess:
     )
     absent = np.full(time.size, np.nan)
     phase = model + np.angle(summed) * wavelength / (2 * np.pi)
-    return Excess(time, np.stack((phase, absent)), np.stack((np.abs(summed), absent)), model, height)
+    return Excess(time, np.stack((phase, absent)), np.stack((np.abs(summed), absent)), model, height, absent)
 
 
 def joined_loops(closed: Excess, opened: Excess, wavelength: float) -> Excess:

@@ -11,6 +11,8 @@ from processing.errors import RetrievalError
 from processing.geodesy.frames import SPEED_OF_LIGHT
 from processing.gnss.cycle_slips import without_slips
 from processing.gnss.signals import second_coefficient, wavelengths
+from processing.ionosphere.code_filter import filtered_difference, synthetic_l2
+from processing.ionosphere.options import SingleFrequencyOptions
 from processing.phase.inputs import MARGIN
 from processing.phase.links import LinkModel
 from processing.phase.options import ExcessPhaseOptions
@@ -67,6 +69,7 @@ def receiver_clock(
     satellite_clock: Callable[[Array], Array],
     stated_offset: float | None,
     options: ExcessPhaseOptions,
+    single_frequency: SingleFrequencyOptions | None = None,
 ) -> ReceiverClock:
     """Phase gives how the clock varies, and code its offset. The path depends on both, so this iterates."""
     link = model.link
@@ -74,7 +77,8 @@ def receiver_clock(
         np.isfinite(link.phase[0]) & (link.time > span[0] + MARGIN / 2) & (link.time < span[1] - MARGIN / 4)
     )
     tags, phase, code = link.time[used], link.phase[:, used], link.code[0, used]
-    if np.isfinite(phase[1]).sum() < _FEWEST_SAMPLES:
+    paired = np.isfinite(phase[1]).sum() >= _FEWEST_SAMPLES
+    if tags.size < _FEWEST_SAMPLES or not (paired or single_frequency):
         raise RetrievalError(f"the reference link to {link.satellite} lacks L1 or L2 during the occultation")
     ranged = np.isfinite(code)
     if stated_offset is None and not ranged.any():
@@ -94,6 +98,9 @@ def receiver_clock(
             raise RetrievalError(
                 f"the receiver's clock is more than {MARGIN / 4:g} s off, or its orbit is another's"
             )
+    if single_frequency and not paired:
+        apart = filtered_difference(tags, phase[0] - code, single_frequency.regularisation).difference
+        residual[1] = synthetic_l2(residual[0], apart, link.frequencies)
     smooth = running_line(tags, residual[0] - residual[1], options.reference_smoothing)
     coefficient = second_coefficient(link.frequencies)
     first = residual[0] + coefficient * smooth

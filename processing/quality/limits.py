@@ -53,3 +53,30 @@ class Limits(Options):
     super_refraction: float = number(
         -0.15, -10, 0, "Steepest refractivity gradient (N-units per m). Levels under a steeper layer are cut."
     )
+    code_noise: float = number(2.0, 0, 1e6, "Largest RMS of L1 minus code about its filtered form (m).")
+    code_gap: float = number(15.0, 0, 1e4, "Longest time without code, in a single-frequency retrieval (s).")
+    code_steps: int = number(10, 0, 10**7, "Most steps and wild values in L1 or its code that are repaired.")
+    bending_bias: float = number(
+        2e-4, 0, 1, "Largest departure of bending from climatology at the transition (rad)."
+    )
+    second_order: float = number(1e-6, 0, 1, "Largest second-order ionospheric term at 45 km (rad).")
+    orbit_reach: float = number(
+        20e3, 0, 2e6, "Ionospheric phase must reach this near to the orbit's height (m)."
+    )
+    ionosphere_bottom: float = number(220e3, 0, 2e6, "Electron density must reach below this altitude (m).")
+    ionosphere_gap: float = number(30e3, 0, 2e6, "Widest gap in electron content above 150 km (m).")
+    lowest_peak: float = number(
+        170e3, 0, 2e6, "The peak of electron density must be above this altitude (m)."
+    )
+    highest_peak: float = number(
+        600e3, 0, 2e6, "The peak of electron density must be below this altitude (m)."
+    )
+    negative_density: float = number(
+        0.3, 0, 1e3, "Largest negative density above 200 km, as a share of the peak."
+    )
+    density_roughness: float = number(
+        0.1, 0, 1e3, "Largest RMS of density about its running mean above 200 km, as a share of the peak."
+    )
+    iterations: int = number(25, 1, 40, "Most steps in which the 1D-Var must converge.")
+    cost: float = number(3.0, 0, 1e6, "Largest 1D-Var cost 2J for each level; 1 is expected.")
+    supersaturation: float = number(1.8, 0, 1e3, "Largest relative humidity over water; 1 is saturation.")

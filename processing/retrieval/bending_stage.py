@@ -10,15 +10,21 @@ from processing.geodesy.geoid import geoid_undulation
 from processing.quality import profile_checks
 from processing.quality.checks import Check, judge
 from processing.records import ExcessPhase, Profile
-from processing.retrieval import ionosphere
+from processing.retrieval import ionosphere, single_frequency
 from processing.retrieval.climatology import Climatology, climatology
+from processing.retrieval.expected_signal import expected_signal
 from processing.retrieval.geometry import Geometry
-from processing.retrieval.levels import Site, cell_means, even_levels
+from processing.retrieval.levels import Rays, Site, cell_means, even_levels
 from processing.retrieval.optics import Optics, optics
 from processing.retrieval.recipe import Recipe
 from processing.retrieval.samples import ATMOSPHERE_TOP, ordered_samples, refuse_airborne
+from processing.retrieval.second_order import second_order_bending
 
-IONOSPHERE_STEPS = {"dual-frequency": ionosphere.dual_frequency, "none": ionosphere.uncorrected}
+IONOSPHERE_STEPS = {
+    "dual-frequency": ionosphere.dual_frequency,
+    "single-frequency": ionosphere.uncorrected,
+    "none": ionosphere.uncorrected,
+}
 
 
 @dataclass(frozen=True)
@@ -61,12 +67,30 @@ def _track(traced: Optics, geometry: Geometry, top: float) -> Array:
     return track
 
 
+def _second_order(
+    phase: ExcessPhase, rays: Rays, geometry: Geometry, site: Site, recipe: Recipe, checks: list[Check]
+) -> Array | None:
+    options = recipe.ionosphere
+    if options.second_order == "none" or options.method != "dual-frequency":
+        return None
+    frequencies = phase.frequency_l1, phase.frequency_l2
+    term = second_order_bending(rays, frequencies, geometry, site, phase.event.time, options)
+    typical = None if term is None else float(np.interp(site.sea_level + 45e3, rays.impact_parameter, term))
+    checks.append(judge("second_order", typical, "magnitude at most", recipe.quality.second_order, "rad"))
+    return term
+
+
 def from_phase(phase: ExcessPhase, recipe: Recipe, checks: list[Check]) -> Bending:
     samples = ordered_samples(phase, recipe.quality, checks)
     geometry = samples.geometry
     place = geometry.latitude, geometry.longitude
     site = Site(*place, geometry.radius, geoid_undulation(*place))
     background = climatology(phase.event.time, *place, site.radius, recipe.climatology)
+    single = recipe.ionosphere.method == "single-frequency"
+    if single:
+        phase, samples = single_frequency.combined(
+            phase, samples, expected_signal(geometry, background), recipe, checks
+        )
     traced = optics(phase, samples, background, site, recipe, checks)
     rays = traced.rays
     latitude, longitude, azimuth = _track(
@@ -76,10 +100,11 @@ def from_phase(phase: ExcessPhase, recipe: Recipe, checks: list[Check]) -> Bendi
     corrected, correction = IONOSPHERE_STEPS[recipe.ionosphere.method](
         rays, frequencies, site, recipe, checks
     )
+    removed = _second_order(phase, traced.rays, geometry, site, recipe, checks)
     values = {
-        "bending_angle": corrected,
-        "bending_angle_l1": rays.l1,
-        "bending_angle_l2": rays.l2,
+        "bending_angle": corrected if removed is None else corrected - removed,
+        **({} if single else {"bending_angle_l1": rays.l1, "bending_angle_l2": rays.l2}),
+        **({} if removed is None else {"second_order_bending_angle": removed}),
         "impact_latitude": latitude,
         "impact_longitude": longitude,
         "impact_azimuth": azimuth,

@@ -4,21 +4,29 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from processing.errors import RetrievalError
-from processing.quality.checks import RejectedError, failed_names
+from processing.ionosphere.chain import retrieve_density
+from processing.quality.checks import Check, RejectedError, failed_names
 from processing.records import ExcessPhase, Origin, Profile, RawPhase, Record
 from processing.retrieval import bending_stage
+from processing.retrieval.bending_stage import Bending
 from processing.retrieval.ducts import may_be_ducted
 from processing.retrieval.inversion_stage import invert
 from processing.retrieval.recipe import Recipe
 from processing.retrieval.recipe_files import load_recipe
+from processing.retrieval.transition import with_transition
 from processing.software import VERSION
 from processing.structure import with_structure
 
 _INHERITED = ("centre_flag", "clock_jump", "raw_cycle_slips", "residual_doppler")
+_OF_L2 = ("l2_loss", "l2_degradation", "l1_l2_difference")
+
+
+def _sounds_the_ionosphere(record: ExcessPhase | Profile) -> bool:
+    return record.ionospheric if isinstance(record, ExcessPhase) else record.kind == "electron-density"
 
 
 def retrieve(record: Record, recipe: Recipe | None = None) -> Profile:
-    """A checked profile from excess phase, or else from a profile's bending angles.
+    """A checked profile from excess phase, or else from a profile's bending angles or electron content.
 
     A profile that fails a check is returned all the same, with the check in `checks`. Raises
     `RetrievalError` if none can be made, and its subclass `RejectedError` if a failed check is why.
@@ -29,15 +37,44 @@ def retrieve(record: Record, recipe: Recipe | None = None) -> Profile:
     checks = [check for check in record.checks if check.name in _INHERITED]
     inherited = len(checks)
     try:
-        if isinstance(record, ExcessPhase):
-            bending = bending_stage.from_phase(record, recipe, checks)
-        else:
-            bending = bending_stage.from_profile(record, recipe, checks)
-        by_altitude, by_impact = invert(bending, recipe, checks)
+        return (retrieve_density if _sounds_the_ionosphere(record) else _neutral)(record, recipe, checks)
     except RetrievalError as error:
         if isinstance(error, RejectedError) or not failed_names(checks[inherited:]):
             raise
         raise RejectedError(checks) from error
+
+
+def _from_phase(phase: ExcessPhase, recipe: Recipe, checks: list[Check]) -> tuple[Bending, bool]:
+    """Also whether code stood in for L2."""
+    options, before = recipe.ionosphere, len(checks)
+    bending = bending_stage.from_phase(phase, recipe, checks)
+    lacks = [name for name in failed_names(checks[before:]) if name in _OF_L2]
+    if not lacks or options.fallback == "none" or phase.code_l1 is None:
+        return bending, options.method == "single-frequency"
+    instead = recipe.model_copy(
+        update={"ionosphere": options.model_copy(update={"method": options.fallback})}
+    )
+    tried = checks[:before]
+    try:
+        bending = bending_stage.from_phase(phase, instead, tried)
+    except RetrievalError:
+        return bending, False
+    detail = "the single-frequency method was used instead"
+    mended = [replace(check, outcome="repaired", detail=detail) for check in checks if check.name in lacks]
+    checks[:] = [*tried, *mended]
+    return bending, True
+
+
+def _neutral(record: ExcessPhase | Profile, recipe: Recipe, checks: list[Check]) -> Profile:
+    single: bool | None
+    if isinstance(record, ExcessPhase):
+        bending, single = _from_phase(record, recipe, checks)
+    else:
+        bending, single = bending_stage.from_profile(record, recipe, checks), record.single_frequency
+    transition = None
+    if recipe.optimisation.method == "transition":
+        bending, transition = with_transition(bending, record.event.time, recipe, checks)
+    by_altitude, by_impact = invert(bending, recipe, checks, transition)
     site, waves = bending.site, bending.source.optics.waves if bending.source else None
     profile = Profile(
         event=replace(record.event, latitude=site.latitude, longitude=site.longitude),
@@ -49,6 +86,7 @@ def retrieve(record: Record, recipe: Recipe | None = None) -> Profile:
         geoid_undulation=site.undulation,
         snr=record.snr,
         checks=tuple(checks),
+        single_frequency=single,
         super_refraction=may_be_ducted(by_altitude, by_impact, waves, recipe.output.super_refraction_flag),
     )
     return with_structure(profile)

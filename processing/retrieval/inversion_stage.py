@@ -11,10 +11,13 @@ from processing.retrieval.abel import log_index_from_bending
 from processing.retrieval.bending_stage import Bending
 from processing.retrieval.recipe import Recipe
 from processing.retrieval.samples import ATMOSPHERE_TOP
+from processing.retrieval.transition import Transition
 from processing.retrieval.uncertainty import uncertainties
 
 
-def invert(bending: Bending, recipe: Recipe, checks: list[Check]) -> tuple[Column, Column]:
+def invert(
+    bending: Bending, recipe: Recipe, checks: list[Check], transition: Transition | None = None
+) -> tuple[Column, Column]:
     """The profile by altitude and by impact parameter, level for level."""
     site, limits, step = bending.site, recipe.quality, recipe.bending.grid_step
     count = bending.impact_parameter.size
@@ -26,7 +29,9 @@ def invert(bending: Bending, recipe: Recipe, checks: list[Check]) -> tuple[Colum
     checks += profile_checks.noise_aloft(*measured, limits)
     checks.append(profile_checks.bending_departure(*measured, limits))
 
-    blend = optimisation.blend(height, observed, background, recipe.optimisation)
+    blend = optimisation.blend(
+        height, observed, background, recipe.optimisation, transition.height if transition else np.inf
+    )
     optimised = blend.of(observed)
     log_index = log_index_from_bending(impact, optimised)
     refractivity = 1e6 * np.expm1(log_index)
@@ -36,7 +41,7 @@ def invert(bending: Bending, recipe: Recipe, checks: list[Check]) -> tuple[Colum
 
     # Wild bending can fold altitude back on itself; only levels under all higher ones are kept.
     unfolded = altitude < np.append(np.minimum.accumulate(altitude[::-1])[::-1][1:], np.inf)
-    top = min(recipe.output.top + step / 2, height[count - 1] + step / 2)
+    top = min(recipe.output.top, height[count - 1], blend.transition) + step / 2
     kept = np.flatnonzero(unfolded & (altitude >= 0) & (height < top))
     if kept.size:
         check, floor = profile_checks.super_refraction(altitude[kept], refractivity[kept], limits)
@@ -51,7 +56,15 @@ def invert(bending: Bending, recipe: Recipe, checks: list[Check]) -> tuple[Colum
     checks.append(judge("penetration", float(altitude[kept[0]]), "at most", limits.penetration, "m"))
 
     temperature = hydrostatic.dry_temperature(pressure, refractivity)
-    spread = uncertainties(bending, blend, altitude, refractivity, temperature, recipe)
+    spread = uncertainties(
+        bending,
+        blend,
+        altitude,
+        refractivity,
+        temperature,
+        recipe,
+        transition.variance if transition else None,
+    )
     if bending.source is not None:
         checks.append(profile_checks.bending_step(*measured, spread.bending_angle, limits))
         relative = spread.refractivity[kept] / expected

@@ -76,6 +76,8 @@ class Blend:
     noise: float
     error: Array | None
     options: OptimisationOptions
+    # Without `error`, climatology also takes over above this impact height.
+    transition: float = np.inf
 
     def _system(self, error: Array) -> tuple[Array, Array, Array]:
         """The unknown is the correction in units of climatology's error, which keeps it well scaled."""
@@ -89,7 +91,7 @@ class Blend:
 
     def of(self, observed: Array) -> Array:
         if self.error is None:
-            return np.where(np.isfinite(observed), observed, self.fitted)
+            return np.where(np.isfinite(observed) & (self.height <= self.transition), observed, self.fitted)
         system, inverse, scale = self._system(self.error)
         forcing = np.zeros(self.height.size)
         forcing[: self.count] = scale * _times(inverse, (observed - self.fitted)[: self.count])
@@ -98,7 +100,9 @@ class Blend:
     def climatology_weight(self) -> Array:
         """The share of climatology's error variance that the data leave: the inverse system's diagonal."""
         if self.error is None:
-            return (np.arange(self.height.size) >= self.count).astype(float)
+            return ((np.arange(self.height.size) >= self.count) | (self.height > self.transition)).astype(
+                float
+            )
         system = self._system(self.error)[0]
         mirrored = np.array([np.roll(system[0, ::-1], 1), system[1, ::-1]])
         return 1 / (cholesky_banded(system)[1] ** 2 + cholesky_banded(mirrored)[1, ::-1] ** 2 - system[1])
@@ -111,6 +115,8 @@ class Blend:
     def sensitivity(self, rows: Array) -> Array:
         """Rows that weigh the result, as rows that weigh the observations, through the blend and the fit."""
         direct = rows[:, : self.count]
+        if np.isfinite(self.transition):
+            return direct * (self.height[: self.count] <= self.transition)
         if self.error is not None:
             system, inverse, scale = self._system(self.error)
             solved = solveh_banded(system, (rows * self.error).T, check_finite=False).T
@@ -132,8 +138,16 @@ class Blend:
         return trusted / (1 + trusted)
 
 
-def blend(height: Array, observed: Array, background: Array, options: OptimisationOptions) -> Blend:
+def blend(
+    height: Array,
+    observed: Array,
+    background: Array,
+    options: OptimisationOptions,
+    transition: float = np.inf,
+) -> Blend:
     noise, count = _noise(height, observed, background), int(np.isfinite(observed).sum())
+    if np.isfinite(transition):
+        return Blend(height, count, background, background, noise, None, options, transition)
     basis, weights = _fit(height, count, background, noise, options.fit_bottom)
     fitted = background * np.clip(
         1 + basis @ (weights @ (observed[:count] / background[:count] - 1)), 0.5, 2.0

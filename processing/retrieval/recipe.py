@@ -4,6 +4,8 @@ from typing import Literal
 
 from pydantic import Field
 
+from processing.ionosphere.options import ElectronDensityOptions, SingleFrequencyOptions
+from processing.moist.options import MoistOptions
 from processing.options import Options, number
 from processing.phase.options import ExcessPhaseOptions
 from processing.quality.limits import Limits
@@ -56,9 +58,16 @@ class WaveOpticsOptions(Options):
 
 
 class IonosphereOptions(Options):
-    method: Literal["dual-frequency", "none"] = Field(
+    method: Literal["dual-frequency", "single-frequency", "none"] = Field(
         "dual-frequency", description="How the ionosphere is removed. `none` keeps L1 as it is."
     )
+    fallback: Literal["none", "single-frequency"] = Field(
+        "none", description="What to try instead for an event that has code, but whose L2 fails a check."
+    )
+    second_order: Literal["none", "igrf"] = Field(
+        "none", description="`igrf` removes the term in 1/f³, which depends on the geomagnetic field."
+    )
+    peak_height: float = number(320e3, 200e3, 500e3, "Of the layer that this term's electrons lie in (m).")
     smoothing: float = number(
         4000.0, 0, 20e3, "Widest running mean of L1 minus L2 bending that is tried (m)."
     )
@@ -80,8 +89,13 @@ class ClimatologyOptions(Options):
 
 
 class OptimisationOptions(Options):
-    method: Literal["statistical", "none"] = Field(
-        "statistical", description="`none` uses the data as they are, and climatology only above their top."
+    method: Literal["statistical", "transition", "none"] = Field(
+        "statistical",
+        description="`transition` takes climatology alone above a level, `none` only above the data.",
+    )
+    transition: float = number(45e3, 30e3, 70e3, "The highest that level may be, as impact height (m).")
+    bias_correction: Literal["shift", "none"] = Field(
+        "shift", description="Whether the data are shifted to meet climatology at that level."
     )
     fit_bottom: float = number(40e3, 10e3, 70e3, "Climatology is fitted to the 20 km above this height (m).")
     least_background_error: float = number(0.15, 0.001, 1, "Floor of climatology's estimated relative error.")
@@ -102,10 +116,19 @@ class Recipe(Options):
     bending: BendingOptions = BendingOptions()
     wave_optics: WaveOpticsOptions = WaveOpticsOptions()
     ionosphere: IonosphereOptions = IonosphereOptions()
+    single_frequency: SingleFrequencyOptions = SingleFrequencyOptions()
     climatology: ClimatologyOptions = ClimatologyOptions()
     optimisation: OptimisationOptions = OptimisationOptions()
     output: OutputOptions = OutputOptions()
+    electron_density: ElectronDensityOptions = ElectronDensityOptions()
+    moist: MoistOptions = MoistOptions()
     quality: Limits = Limits()
+
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        """What a run makes, in that order."""
+        wanted = {"electron-density": self.electron_density.retrieve, "moist-profile": self.moist.retrieve}
+        return ("profile", *(kind for kind, answer in wanted.items() if answer == "yes"))
 
     def flattened(self) -> dict[str, object]:
         """Every option under its `table.key` name."""

@@ -25,8 +25,15 @@ class Uncertainties:
 
 
 def uncertainties(
-    bending: Bending, blend: Blend, altitude: Array, refractivity: Array, temperature: Array, recipe: Recipe
+    bending: Bending,
+    blend: Blend,
+    altitude: Array,
+    refractivity: Array,
+    temperature: Array,
+    recipe: Recipe,
+    offset: float | None = None,
 ) -> Uncertainties:
+    """`offset` is the variance of a constant error in bending, where the data aloft cannot tell it."""
     site, count = bending.site, blend.count
     height, step = blend.height[:count], recipe.bending.grid_step
     stride = max(min(round(_COARSE_STEP / step), count // 5), 1)
@@ -46,7 +53,7 @@ def uncertainties(
     aloft = height, bending.values["bending_angle"], blend.background[:count]
     if (spectrum := excess_noise.spectrum(*aloft, None if source is None else variance[0])) is not None:
         variance += on_levels(coarse.stationary(*spectrum))
-    if offset := excess_noise.squared_offset(*aloft):
+    if offset := excess_noise.squared_offset(*aloft) if offset is None else offset:
         variance += offset * on_levels(coarse.offset())
     if source is not None and (waves := source.optics.waves) is not None:
         seen = np.interp(bending.impact_parameter, waves.impact_parameter, waves.scintillation, right=0.0)

@@ -19,7 +19,7 @@ from processing.simulation.waves import layered_medium, received_field
 # One ray through smooth air, or the whole wave field through smooth, layered or ducting air.
 Mode = Literal["ray", "wave", "layers", "duct"]
 
-_GPS_EPOCH = datetime(1980, 1, 6, tzinfo=UTC)
+GPS_EPOCH = datetime(1980, 1, 6, tzinfo=UTC)
 _HIGHEST, _LOWEST_RAY, _LOWEST_WAVE = 125e3, -130e3, -200e3
 _L2_END = 9e3
 _L2_STRENGTH = 0.45
@@ -45,7 +45,7 @@ class Simulated(Scene):
     phase: ExcessPhase
 
 
-def _positions(passage: Passage, seconds: Array) -> tuple[Array, Array]:
+def positions_at(passage: Passage, seconds: Array) -> tuple[Array, Array]:
     near = passage.receiver.position(seconds)
     far = passage.transmitter.position(seconds)
     for _ in range(2):
@@ -54,7 +54,7 @@ def _positions(passage: Passage, seconds: Array) -> tuple[Array, Array]:
     return near, far
 
 
-def _turned(positions: Array, angle: float) -> Array:
+def turned(positions: Array, angle: float) -> Array:
     cosine, sine = np.cos(angle), np.sin(angle)
     return positions @ np.array([[cosine, sine, 0], [-sine, cosine, 0], [0, 0, 1]])
 
@@ -69,12 +69,12 @@ def make_scene(
 ) -> Scene:
     """`day` is the moment, in GPS time, at which the orbits' frame coincides with the Earth's."""
     around = np.floor(passage.seconds) + np.arange(-160.0, 160.0)
-    height = earth.line_height(*_positions(passage, around))
+    height = earth.line_height(*positions_at(passage, around))
     first, last = around[(height < _HIGHEST) & (height > (_LOWEST_RAY if mode == "ray" else _LOWEST_WAVE))][
         [0, -1]
     ]
     time = np.arange(0.0, last - first, 1 / rate)
-    near, far = (_turned(p, -earth.ROTATION_RATE * first) for p in _positions(passage, first + time))
+    near, far = (turned(p, -earth.ROTATION_RATE * first) for p in positions_at(passage, first + time))
     grazing = int(np.argmin(np.abs(earth.line_height(near, far))))
     sphere = earth.local_sphere(near[grazing], far[grazing])
     latitude, longitude = earth.place(sphere.normal, time[grazing])
@@ -111,7 +111,7 @@ def observe(
     return ExcessPhase(
         event=scene.event,
         origin=Origin("occulta", "simulator"),
-        epoch=(scene.event.time - _GPS_EPOCH).total_seconds(),
+        epoch=(scene.event.time - GPS_EPOCH).total_seconds(),
         time=scene.time,
         phase_l1=phase,
         phase_l2=np.where(lost, np.nan, receiver.connected(second, l2)),

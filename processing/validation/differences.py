@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from processing.arrays import Array
-from processing.gridding import NEUTRAL_GRID
+from processing.gridding import IONOSPHERE_GRID, NEUTRAL_GRID
 
 REPORT_LEVELS = NEUTRAL_GRID[::2]
 PRESSURE_LEVELS = 100.0 * np.array(
@@ -18,10 +18,19 @@ class Compared(NamedTuple):
     title: str
     units: str
     coordinate: str
+    ionospheric: bool = False
+    # Where it is summed up, if not at 8-30 km (m).
+    layer: tuple[float, float] | None = None
+
+    @property
+    def layer_words(self) -> str:
+        return f" at {self.layer[0] / 1e3:g}-{self.layer[1] / 1e3:g} km" if self.layer else ""
 
     @property
     def altitude(self) -> Array:
         """For pressure levels, the log-pressure height with a 7 km scale."""
+        if self.ionospheric:
+            return IONOSPHERE_GRID[::2]
         on_pressure = self.coordinate == "dry_pressure"
         return np.round(7000 * np.log(101_325 / PRESSURE_LEVELS)) if on_pressure else REPORT_LEVELS
 
@@ -32,7 +41,12 @@ COMPARED = {
     "dry_temperature": Compared("Dry temperature", "K", "altitude"),
     "dry_temperature_on_pressure": Compared("Dry temperature by pressure", "K", "dry_pressure"),
     "bending_angle_absolute": Compared("Bending angle noise", "µrad", "impact_height"),
+    "temperature": Compared("Temperature", "K", "altitude"),
+    "specific_humidity": Compared("Specific humidity", "g/kg", "altitude", layer=(1e3, 5e3)),
+    "electron_density": Compared("Electron density", "% of peak", "altitude", True, (200e3, 500e3)),
 }
+MOIST = ("temperature", "specific_humidity")
+REPORTED = {name: compared for name, compared in COMPARED.items() if not compared.ionospheric}
 
 
 def _on_pressure(copy: Mapping[str, Array]) -> Array:
@@ -62,8 +76,12 @@ def differences(
         result[name] = 100 * (
             ours[name][..., ::2] / np.where(theirs[name][..., ::2] > 0, theirs[name][..., ::2], np.nan) - 1
         )
-    if "dry_temperature" in shared:
-        result["dry_temperature"] = (ours["dry_temperature"] - theirs["dry_temperature"])[..., ::2]
+    for name in shared & {"dry_temperature", *MOIST}:
+        result[name] = (ours[name] - theirs[name])[..., ::2] * (1e3 if name == "specific_humidity" else 1)
+    if "electron_density" in shared:
+        peak = np.fmax.reduce(theirs["electron_density"], axis=-1, keepdims=True)
+        change = (ours["electron_density"] - theirs["electron_density"])[..., ::2]
+        result["electron_density"] = 100 * change / np.where(peak > 0, peak, np.nan)
     if shared >= {"dry_temperature", "dry_pressure"}:
         result["dry_temperature_on_pressure"] = _on_pressure(ours) - _on_pressure(theirs)
     if both_measured and "bending_angle" in shared:

@@ -1,12 +1,14 @@
 """Columns of a model along tangent tracks. One level is in memory at a time, however large the grid."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from processing.arrays import Array
+from processing.arrays import Array, unwrap_longitude
 from processing.geodesy.ellipsoid import geometric_height
+from processing.gridding import NEUTRAL_GRID
 from processing.references import Levels
 from processing.validation import hybrid_levels, moist_air
 from processing.validation.field_sets import SURFACE_GEOPOTENTIAL, FieldSet, Stored
@@ -35,6 +37,15 @@ class Tracks:
         index = min(int(position), TRACK_ALTITUDES.size - 2)
         weights = np.array([index + 1 - position, position - index])
         return self.latitude[:, index : index + 2] @ weights, self.longitude[:, index : index + 2] @ weights
+
+
+def track_of(subject: Any, copy: Mapping[str, Array]) -> Array:
+    """Held at its ends; a profile without a track stands upright."""
+    known = np.isfinite(copy.get("latitude", np.nan) + copy.get("longitude", np.nan))
+    if not known.any():
+        return np.outer([subject.latitude, subject.longitude], np.ones(TRACK_ALTITUDES.size))
+    places = copy["latitude"][known], unwrap_longitude(copy["longitude"][known])
+    return np.array([np.interp(TRACK_ALTITUDES, NEUTRAL_GRID[known], values) for values in places])
 
 
 def _on_pressure_levels(fields: FieldSet, read: Reader, tracks: Tracks) -> Iterator[tuple[Array, ...]]:

@@ -11,7 +11,7 @@ WET_COEFFICIENT = 3730.0
 STANDARD_GRAVITY = 9.80665
 ZERO_CELSIUS = 273.15
 DRY_AIR_PRESSURE = 30_000.0
-_MOLAR_RATIO = 0.622
+MOLAR_RATIO = 0.622
 _TRIPLE_POINT = 273.16
 
 
@@ -29,11 +29,15 @@ def saturation_as_ecmwf(temperature: Array) -> Array:
 
 def vapour_pressure(specific_humidity: Array, pressure: Array) -> Array:
     humidity = np.maximum(specific_humidity, 0.0)
-    return humidity * pressure / (_MOLAR_RATIO + (1 - _MOLAR_RATIO) * humidity)
+    return humidity * pressure / (MOLAR_RATIO + (1 - MOLAR_RATIO) * humidity)
+
+
+def specific_humidity(vapour: Array, pressure: Array) -> Array:
+    return MOLAR_RATIO * vapour / np.where(pressure > 0, pressure - (1 - MOLAR_RATIO) * vapour, np.nan)
 
 
 def virtual_temperature(temperature: Array, pressure: Array, vapour: Array) -> Array:
-    return temperature / (1 - (1 - _MOLAR_RATIO) * vapour / pressure)
+    return temperature / (1 - (1 - MOLAR_RATIO) * vapour / pressure)
 
 
 def refractivity(pressure: Array, temperature: Array, vapour: Array) -> Array:
@@ -46,8 +50,10 @@ def levels_of(altitude: Array, pressure: Array, temperature: Array, vapour: Arra
     That is the true pressure plus the weight of the density which vapour feigns. Written so, coarse levels
     cost no accuracy where the air is dry. A column that ends in moist air gets none.
     """
-    feigned = (WET_COEFFICIENT / DRY_COEFFICIENT / temperature + 1 - _MOLAR_RATIO) * vapour / temperature
+    feigned = (WET_COEFFICIENT / DRY_COEFFICIENT / temperature + 1 - MOLAR_RATIO) * vapour / temperature
     weight = feigned / DRY_GAS_CONSTANT * gravity(latitude, altitude)
     above = np.append(np.cumsum(((weight[1:] + weight[:-1]) / 2 * np.diff(altitude))[::-1])[::-1], 0.0)
     dry_pressure = pressure + (above if pressure[-1] <= DRY_AIR_PRESSURE else np.nan)
-    return Levels(altitude, refractivity(pressure, temperature, vapour), dry_pressure)
+    return Levels(
+        altitude, refractivity(pressure, temperature, vapour), dry_pressure, temperature, pressure, vapour
+    )

@@ -9,6 +9,7 @@ from processing.gridding import NEUTRAL_GRID
 from processing.references import Levels
 from processing.retrieval.abel import bending_from_gradient
 from processing.retrieval.hydrostatic import DRY_COEFFICIENT
+from processing.validation.moist_air import specific_humidity
 
 # Wide enough for the standard pressure levels, of which 2 to 1 hPa is the widest.
 WIDEST_GAP = 6000.0
@@ -21,8 +22,16 @@ _SCALE_HEIGHT_PER_KELVIN = 29.7
 
 def _logarithms(levels: Levels) -> Array:
     return np.array(
-        [interpolate(_ALTITUDE, levels.altitude, np.log(values), WIDEST_GAP) for values in levels[1:]]
+        [interpolate(_ALTITUDE, levels.altitude, np.log(values), WIDEST_GAP) for values in levels[1:3]]
     )
+
+
+def _air(levels: Levels) -> Array:
+    """Temperature, and the logarithms of pressure and specific humidity."""
+    assert levels.temperature is not None and levels.pressure is not None and levels.vapour is not None  # noqa: PT018
+    humidity = specific_humidity(np.where(levels.vapour > 0, levels.vapour, np.nan), levels.pressure)
+    series = levels.temperature, np.log(levels.pressure), np.log(humidity)
+    return np.array([interpolate(NEUTRAL_GRID, levels.altitude, values, WIDEST_GAP) for values in series])
 
 
 def forward_bending(refractivity: Array, top_temperature: float, sea_level: float) -> Array:
@@ -53,6 +62,9 @@ def reference_copy(
     temperature = DRY_COEFFICIENT * pressure / refractivity
     copy = {"refractivity": refractivity, "dry_temperature": temperature, "dry_pressure": pressure}
     copy = {name: values[: NEUTRAL_GRID.size] for name, values in copy.items()}
+    if all(levels.temperature is not None for levels, _ in columns):
+        air = np.sum([weight * _air(levels) for levels, weight in columns], axis=0)
+        copy |= {"temperature": air[0], "pressure": np.exp(air[1]), "specific_humidity": np.exp(air[2])}
     if sea_level is not None and np.isfinite(temperature).any():
         copy["bending_angle"] = forward_bending(
             refractivity, temperature[np.isfinite(temperature)][-1], sea_level

@@ -107,4 +107,4 @@ def thinned(levels: Levels) -> Levels:
     rising = np.flatnonzero(levels.altitude > np.append(-np.inf, np.maximum.accumulate(levels.altitude)[:-1]))
     if rising.size > 1000:
         rising = rising[np.unique(levels.altitude[rising] // _THINNEST_LAYER, return_index=True)[1]]
-    return Levels(*(values[rising] for values in levels))
+    return Levels(*(values[rising] for values in levels if values is not None))

@@ -171,6 +171,7 @@ def test_real_roex_is_catalogued_and_says_what_it_lacks(archive, data):
     assert ingest(archive, [data / "occultation/roex_l1a"]).added == 4
     summary = process(archive, Request("fy3", RAW))
     assert summary.selected == summary.failed == 2
+    assert [(each.kind, each.failed) for each in summary.others] == [("electron-density", 2)]
     assert "no orbits of G15 and G02 for 2024-05-31T05:49" in str(summary.failures)
     name, content = product_file(archive, 1)
     assert name.endswith(".rox")

@@ -22,8 +22,8 @@ from processing.phase.differencing import excess_phase
 from processing.phase.inputs import Inputs
 from processing.phase.library import Listing, Shelf
 from processing.phase.options import ExcessPhaseOptions
-from processing.quality.limits import Limits
 from processing.records import SIMULATED_COMMENT
+from processing.retrieval.recipe import Recipe
 from processing.simulation import gnss_files
 from processing.simulation.ground import STATIONS, station_text
 from processing.simulation.raw_phase import simulate_raw
@@ -108,7 +108,7 @@ def inputs_of(raw, held, **options):
 
 
 def differenced(raw, held, **options):
-    return excess_phase(inputs_of(raw, held, **options), Limits())
+    return excess_phase(inputs_of(raw, held, **options), Recipe())
 
 
 def doppler_error(phase, truth):

@@ -160,7 +160,7 @@ def test_every_real_sounding_is_a_sound_atmosphere(data, folder):
                 for piece in read_pieces(member.content, member.name)
                 for sounding in piece.references
             ]
-    for altitude, refractivity, _ in (sounding.levels for sounding in found):
+    for altitude, refractivity, *_ in (sounding.levels for sounding in found):
         usual = np.exp(
             np.interp(
                 altitude, [0, 5e3, 10e3, 15e3, 20e3, 30e3, 40e3], np.log([335, 172, 92, 44, 19.5, 3.9, 0.85])

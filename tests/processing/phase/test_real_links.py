@@ -51,7 +51,9 @@ def test_the_two_real_loops_join_without_a_step(data, transmitter):
     def excess(link):
         known = path(link.time) + np.interp(link.time, reference.time, reference.phase[0])
         model = np.nan * known if link.model is None else link.model - known
-        return Excess(link.time, link.phase - known, link.snr, model, 2500 * (begin - link.time) + 11e3)
+        return Excess(
+            link.time, link.phase - known, link.snr, model, 2500 * (begin - link.time) + 11e3, np.nan * known
+        )
 
     closed = excess(raw.occulting)
     joined = joined_loops(closed, excess(raw.open_loop), wavelength)

@@ -8,7 +8,7 @@ from processing.gnss.excerpts import excerpt
 from processing.gnss_products import Clock
 from processing.phase.differencing import excess_phase
 from processing.quality.checks import RejectedError
-from processing.quality.limits import Limits
+from processing.retrieval.recipe import Recipe
 from tests.support.gnss import differenced, doppler_error, event, inputs_of, products, relabelled
 
 EVER = (-1e99, 1e99)
@@ -24,7 +24,7 @@ def without_clocks():
 
 def choices(clocks, role="clocks", **options):
     inputs = inputs_of(event(0)[0], without_clocks() | clocks, **options)
-    excess_phase(inputs, Limits())
+    excess_phase(inputs, Recipe())
     return {use.listing.name: use.refusal for use in inputs.chooser.uses if use.need.role == role}
 
 

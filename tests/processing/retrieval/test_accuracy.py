@@ -119,7 +119,6 @@ def test_an_airborne_receiver_is_refused_by_cause(data):
         retrieve(record)
 
 
-@pytest.mark.parametrize("folder", ["wetPrf", "ionPrf/misc"])
-def test_a_file_without_phase_or_bending_is_refused_by_cause(data, folder):
+def test_a_file_without_phase_or_bending_is_refused_by_cause(data):
     with pytest.raises(RetrievalError, match="neither excess phase nor"):
-        retrieve(read_file(data / "occultation" / folder)[0])
+        retrieve(read_file(data / "occultation/wetPrf")[0])

@@ -35,7 +35,7 @@ def test_the_check_values_of_hybrid_levels(data):
         30: (1097.03, 28240.1, 4.416),
     }
     for level, (pressure, height, refractivity) in expected.items():
-        altitude, found, _ = (values[137 - level] for values in levels)
+        altitude, found = (values[137 - level] for values in levels[:2])
         assert altitude == pytest.approx(altitude_of(9.80665 * height, 81), abs=0.5)
         assert found == pytest.approx(refractivity, rel=1e-4)
         halves = [half_level_pressure(fields.coefficients, level - n, 87903.68) for n in (0, 1)]
@@ -57,7 +57,7 @@ def test_the_check_values_of_hybrid_levels(data):
     ],
 )
 def test_every_usable_file_gives_a_sound_atmosphere(data, name, latitude, longitude):
-    (altitude, refractivity, _), _ = column(data / f"reference/ecmwf_{name}", latitude, longitude)
+    (altitude, refractivity, *_), _ = column(data / f"reference/ecmwf_{name}", latitude, longitude)
     usual = np.exp(
         np.interp(altitude, [0, 5e3, 10e3, 15e3, 20e3, 30e3, 50e3], np.log([335, 172, 93, 46, 20, 4, 0.23]))
     )

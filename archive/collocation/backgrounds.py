@@ -1,0 +1,67 @@
+"""The model's columns as backgrounds for moist profiles."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import Date, and_, cast, exists, func, select, update
+from sqlalchemy.orm import Session
+
+from archive.catalogue.arrays import among
+from archive.catalogue.models import File, Product, ProductInput
+from archive.catalogue.packing import unpack_named
+from archive.catalogue.validation_models import Collocation, Day
+from processing.arrays import Array
+from processing.errors import RetrievalError
+
+# A column from before these were kept has refractivity, but no temperature or humidity.
+HAS_AIR = Collocation.quantities.contains(["temperature"])
+IS_MODEL = Collocation.reference == "ecmwf"
+
+
+@dataclass(frozen=True)
+class Background:
+    values: dict[str, Array]
+    basis: str
+    files: Sequence[File]
+
+
+def has_background(product: Any, *where: Any) -> Any:
+    own = Collocation.occultation_id == product.occultation_id
+    return exists().where(own, IS_MODEL, HAS_AIR, *where).correlate_except(Collocation)
+
+
+def has_newer_background(made: Any) -> Any:
+    """Given its `ProductInput`."""
+    used = ProductInput.background_basis
+    return and_(used.is_not(None), has_background(made, Collocation.basis != used))
+
+
+def ask_for_air(session: Session, *where: Any) -> None:
+    """Have the days of these products matched again, where their columns lack it."""
+    days = select(cast(func.timezone("UTC", Product.time), Date)).where(
+        *where, Collocation.occultation_id == Product.occultation_id, IS_MODEL, ~HAS_AIR
+    )
+    session.execute(update(Day).where(Day.day.in_(days)).values(matched_with=None))
+
+
+def _files(session: Session, numbers: Sequence[int]) -> Sequence[File]:
+    return session.scalars(select(File).where(among(File.id, numbers)).order_by(File.sha256)).all()
+
+
+def background_for(session: Session, occultation: int) -> Background:
+    columns = Collocation.quantities, Collocation.gridded, Collocation.basis, Collocation.file_ids
+    row = session.execute(
+        select(*columns).where(Collocation.occultation_id == occultation, IS_MODEL, HAS_AIR)
+    ).first()
+    if row is None:
+        raise RetrievalError("it no longer has an ECMWF column")
+    return Background(unpack_named(row.quantities, row.gridded), row.basis, _files(session, row.file_ids))
+
+
+def files_behind(session: Session, product: Product) -> Sequence[File]:
+    """The model's files that a moist profile was made with."""
+    if product.kind != "moist-profile":
+        return []
+    numbers = session.scalar(select(ProductInput.background_files).filter_by(product_id=product.id))
+    return _files(session, numbers or [])

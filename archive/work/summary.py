@@ -1,0 +1,50 @@
+"""What a processing run did, for each kind of product."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+_MOST_LISTED = 1000
+
+
+@dataclass
+class ProcessSummary:
+    version: str
+    selected: int
+    already_done: int
+    good: int = 0
+    rejected: int = 0
+    failed: int = 0
+    rejected_by: Counter[str] = field(default_factory=Counter)
+    failures: list[dict[str, str]] = field(default_factory=list)
+    kind: str = "profile"
+    # Good profiles that have no model column to be made moist with.
+    waiting: int = 0
+    # The run's further kinds.
+    others: list["ProcessSummary"] = field(default_factory=list)
+
+    @property
+    def processed(self) -> int:
+        return self.good + self.rejected + self.failed
+
+    @property
+    def stages(self) -> list["ProcessSummary"]:
+        return [self, *self.others]
+
+    def as_json(self) -> dict[str, object]:
+        return {**self._own(), "kinds": {stage.kind: stage._own() for stage in self.stages}}
+
+    def _own(self) -> dict[str, object]:
+        return {
+            **{name: value for name, value in vars(self).items() if name != "others"},
+            "processed": self.processed,
+            "rejected_by": dict(self.rejected_by.most_common()),
+        }
+
+    def count(self, products: Iterable[Any]) -> None:
+        for product in products:
+            setattr(self, product.quality, getattr(self, product.quality) + 1)
+            self.rejected_by.update(product.failed_checks)
+            if product.quality == "failed" and len(self.failures) < _MOST_LISTED:
+                self.failures.append({"id": product.name, "reason": product.reason or ""})

@@ -1,0 +1,1 @@
+"""Electron content, electron density, and the geomagnetic field."""

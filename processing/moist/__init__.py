@@ -1,0 +1,1 @@
+"""Temperature, pressure and humidity from refractivity and a model."""
