@@ -25,6 +25,7 @@ benchmark: $(VENV)/installed-for-tests
 	$(VENV)/bin/python -m tests.benchmarks.run
 	$(VENV)/bin/python -m tests.benchmarks.trials
 	$(VENV)/bin/python -m tests.benchmarks.other_retrievals
+	OPENBLAS_NUM_THREADS=1 $(VENV)/bin/python -m tests.benchmarks.positioning
 	$(VENV)/bin/python -m tests.benchmarks.pipeline
 	$(VENV)/bin/python -m tests.benchmarks.full_day
 	$(VENV)/bin/python -m tests.benchmarks.large_diff

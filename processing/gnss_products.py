@@ -1,5 +1,6 @@
 """Orbits, clocks, tracking data and antennas. Every `time` is ascending GPS seconds after the `epoch`."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from processing.arrays import Array
 
-KINDS = ("orbits", "clocks", "observations", "antennas")
+KINDS = ("orbits", "clocks", "observations", "antennas", "stations")
 # The worst comes first. An ultra-rapid product shows itself by its predictions, so an unknown one is better.
 CLASSES = ("ultra-rapid", "unknown", "rapid", "final")
 GAP = 1.5
@@ -17,6 +18,11 @@ def usual_interval(time: Array) -> float:
     """The commonest spacing, and of equals the shortest. 0 for a single epoch."""
     steps, counts = np.unique(np.round(np.diff(time), 3), return_counts=True)
     return float(steps[np.argmax(counts)]) if steps.size else 0.0
+
+
+def site_name(marker: str) -> str:
+    """A station has one name in RINEX 2, and that with five more letters in RINEX 3."""
+    return marker[:4] if re.fullmatch(r"\w{4}\d\d[A-Z]{3}", marker) else marker
 
 
 @dataclass(frozen=True)
@@ -117,4 +123,19 @@ class Antennas:
     antennas: tuple[Antenna, ...]
 
 
-GnssProduct = Orbits | Clocks | Observations | Antennas
+@dataclass(frozen=True)
+class Station:
+    """A marker's Earth-fixed position without the tide, and the air's whole delay at the zenith (m)."""
+
+    label: Label
+    epoch: float
+    name: str
+    position: Array
+    time: Array
+    zenith_delay: Array
+
+    def delay_at(self, epoch: float, time: Array) -> Array:
+        return np.interp(time + (epoch - self.epoch), self.time, self.zenith_delay)
+
+
+GnssProduct = Orbits | Clocks | Observations | Antennas | Station

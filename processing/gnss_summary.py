@@ -7,7 +7,16 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from processing.arrays import Array
-from processing.gnss_products import GAP, Antennas, Clocks, GnssProduct, Label, Orbits, usual_interval
+from processing.gnss_products import (
+    GAP,
+    Antennas,
+    Clocks,
+    GnssProduct,
+    Label,
+    Orbits,
+    Station,
+    usual_interval,
+)
 
 _MOST_SPANS = 50
 _GPS_2100 = 3_786_480_000.0
@@ -55,6 +64,13 @@ def _of_antennas(product: Antennas) -> Summary:
 def summary_of(product: GnssProduct) -> Summary:
     if isinstance(product, Antennas):
         return _of_antennas(product)
+    if isinstance(product, Station):
+        start, end = (product.epoch + product.time[[0, -1]]).tolist()
+        place, spans = tuple(product.position.tolist()), {product.name: [[start, end]]}
+        interval = usual_interval(product.time)
+        return Summary(
+            "stations", product.label, start, end, interval, (), (product.name,), None, place, spans
+        )
     receivers: Mapping[str, Array] = {}
     predicted, position = None, None
     if isinstance(product, Orbits):

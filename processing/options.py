@@ -12,6 +12,14 @@ class Options(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, strict=True)
 
+    def flattened(self) -> dict[str, object]:
+        """Every option under its name, which in a recipe is `table.key`."""
+        found: dict[str, object] = {}
+        for name, value in self:
+            nested = isinstance(value, Options)
+            found |= {f"{name}.{key}": each for key, each in value} if nested else {name: value}
+        return found
+
 
 def number(default: float, lowest: float, highest: float, description: str) -> Any:
     return Field(default=default, ge=lowest, le=highest, description=description)

@@ -72,6 +72,11 @@ def receiver_from_code(code: str) -> Receiver:
     return Receiver(code.lower(), code.lower())
 
 
+def orbit_name_of(marker: str) -> str | None:
+    """The usual name in SP3 of the receiver that a RINEX file calls so."""
+    return ORBIT_NAMES.get(receiver_from_code(re.sub(r"[-_ ]", "", marker)).name)
+
+
 def receiver_from_wmo(number: int) -> Receiver:
     name = _WMO_FLEETS.get(number, f"wmo{number}")
     return _BY_WMO.get(number, Receiver(name, name))

@@ -7,6 +7,7 @@ from archive.connection import open_archive
 from archive.search.filters import FILTERS
 from archive.settings import Settings
 from archive.versions.views import version_list
+from processing.positioning.options import SolutionOptions
 from processing.quality.limits import Limits
 from scripts import write_options_page
 from tests.support.samples import write_simulated
@@ -23,6 +24,11 @@ def test_every_filter_and_check_is_described():
     search, quality = ((ROOT / "docs" / name).read_text() for name in ("search.md", "quality.md"))
     assert [definition.name for definition in FILTERS if f"`{definition.name}`" not in search] == []
     assert [name for name in Limits.model_fields if f"`{name}`" not in quality] == []
+
+
+def test_every_option_of_a_solution_is_described():
+    page = (ROOT / "docs/positioning.md").read_text()
+    assert [name for name in SolutionOptions.model_fields if f"`{name}`" not in page] == []
 
 
 def test_the_reprocessing_guide_works_as_written(tmp_path):

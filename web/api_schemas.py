@@ -81,7 +81,7 @@ _VERSION = {
 _DAY = {"date": _DATE, "mission": _text()}
 _GPS_TIME = _text("GPS time, ISO 8601 without a zone")
 _GNSS_SERIES = {
-    "kind": _text("orbits, clocks, observations or antennas"),
+    "kind": _text("orbits, clocks, observations, antennas or stations"),
     "centre": _text(),
     "class": _text("final, rapid, ultra-rapid or unknown"),
     "sampling": _number("Seconds between epochs", null=True),
@@ -97,8 +97,29 @@ _GNSS = {
     "satellites": _list(_text()),
     "file": _mapping("Name, format, size and sha256"),
 }
+_SOLUTION = {
+    "number": _count("Its number in this archive"),
+    "kind": _text("orbit, station or clocks"),
+    "subject": _text("The receiver, or network"),
+    "state": _text("waiting, good, rejected or failed"),
+    "reason": _text("Why it failed", null=True),
+    "simulated": _PRODUCT["simulated"],
+    "software": _text(),
+    "created": _TIME,
+    "figures": _mapping("Its span, residuals and share of rejected data; the names end in their units"),
+}
 
 SCHEMAS = {
+    "Solutions": _record(items=_list(_record(**_SOLUTION))),
+    "SolutionDetails": _record(
+        **_SOLUTION,
+        checks=_list(_mapping(), "As a product's"),
+        notes=_list(_text()),
+        options=_mapping(),
+        inputs=_list(_mapping(), "Each file's role, name, sha256 and number as a product"),
+        results=_list(_mapping(), "The same; only a good solution has any"),
+        curves=_mapping("What its plots show"),
+    ),
     "Error": _record(error=_text("The cause; it names a wrong parameter")),
     "Product": _record(**_PRODUCT),
     "ProductPage": _record(items=_list("Product"), next=_text("The next page's address", null=True)),
@@ -157,6 +178,7 @@ SCHEMAS = {
         position=_list(_number(), "A station's Earth-fixed metres", null=True),
         notes=_list(_text(), "What the reader left out"),
         created=_TIME,
+        solution=_count("The solution that made it", null=True),
         spans=_mapping("For each satellite, the start and end of each unbroken stretch"),
         used_by=_list(_record(version=_text(), count=_count()), "Occultations by version"),
         overlapping=_list("Gnss", "Orbits that it can be compared with"),

@@ -16,6 +16,7 @@ from web import (
     openapi,
     product_pages,
     search_page,
+    solution_pages,
     validation_api,
     validation_pages,
     version_api,
@@ -27,7 +28,7 @@ _POLICY = (
 )
 # A plot styles itself inline, and needs nothing else.
 _PLOT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
-_PAGES = (home_page, search_page, product_pages, validation_pages, version_pages, gnss_pages)
+_PAGES = (home_page, search_page, product_pages, validation_pages, version_pages, gnss_pages, solution_pages)
 
 
 def _with_security_headers(response: Response) -> Response:

@@ -8,6 +8,7 @@ from archive.gnss import analyses, search, views
 from archive.gnss.filters import EXTRACT_FILTERS, GNSS_FILTERS, GnssFilters, parse_gnss_filters
 from archive.gnss.stored import open_stored, orbits_for
 from archive.search import parsing
+from archive.solutions.views import solution_list, solution_view
 from processing.errors import InputError, UsageError
 from processing.text import printable
 from web.api import DEFAULT_PAGE, LARGEST_PAGE
@@ -114,3 +115,28 @@ def ground_noise(gnss: int) -> Response:
 def comparison(gnss: int, other: int) -> Response:
     """RMS differences of two orbit products"""
     return jsonify(analyses.comparison(opened(gnss), opened(other)))
+
+
+def requested_before() -> int | None:
+    text = single("before")
+    if text is not None and not (text.isascii() and text.isdigit() and len(text) < 19):
+        raise UsageError(f"before '{printable(text, 40)}': write a solution's number")
+    return None if text is None else int(text)
+
+
+@blueprint.described(
+    "/solutions",
+    limit_parameter(f"The length of a page; {DEFAULT_PAGE} by default.", LARGEST_PAGE),
+    Parameter("before", "Only those with a lower number."),
+    answer="Solutions",
+)
+def solutions() -> Response:
+    """Orbits, stations and clocks that were solved for here, the newest first"""
+    limit = requested_limit(LARGEST_PAGE) or DEFAULT_PAGE
+    return jsonify(items=solution_list(current_archive(), limit, requested_before()))
+
+
+@blueprint.described("/solutions/<int:number>", answer="SolutionDetails")
+def solution(number: int) -> Response:
+    """One solution, with its checks, inputs and results"""
+    return jsonify(solution_view(current_archive(), number))

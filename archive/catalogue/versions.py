@@ -114,8 +114,9 @@ def imported_version(session: Session, name: str) -> Version:
 
 def made_version(session: Session, name: str, recipe_name: str | None, settings: Sequence[str]) -> Version:
     """The version, with its recipe frozen at first use. Later runs need not repeat the recipe."""
+    from processing.option_changes import with_settings
     from processing.retrieval.recipe import Recipe
-    from processing.retrieval.recipe_files import load_recipe, with_settings
+    from processing.retrieval.recipe_files import load_recipe
 
     asked = load_recipe(recipe_name or "default", settings)
     version = _find_or_add(session, checked_name(name), asked.model_dump())

@@ -19,6 +19,7 @@ from archive.cli import (
     retrieve,
     running,
     search,
+    solutions,
     validate,
     versions,
 )
@@ -49,6 +50,8 @@ for command in (
     gnss.gnss,
     analyses.orbits,
     analyses.clocks,
+    solutions.stations,
+    solutions.solutions,
     provenance.provenance,
     provenance.reproduce,
     running.status,

@@ -21,7 +21,7 @@ def _picture_path(context: click.Context, parameter: click.Parameter, path: Path
     return path
 
 
-_plot_option = click.option(
+plot_option = click.option(
     "--plot",
     metavar="OUT.png",
     type=click.Path(path_type=Path, dir_okay=False),
@@ -47,6 +47,15 @@ def opened(name: str) -> "Opened":
     return file
 
 
+def write_plot(path: Path, panels: dict[str, Any], simulated: bool) -> None:
+    from archive.figures import picture
+    from archive.gnss.plots import SIZE
+    from archive.output_file import replacing
+
+    with replacing(path) as partial:
+        partial.write_bytes(picture(list(panels.values()), SIZE, simulated, path.suffix[1:].lower()))
+
+
 def _finish(
     analysis: str, result: dict[str, Any], files: "list[Opened]", as_json: bool, plot: Path | None
 ) -> None:
@@ -59,26 +68,22 @@ def _finish(
         print_table(table.headings, [*table.satellites, *table.constellations], right=table.headings[1:])
         click.echo("\n".join(table.remarks))
     if plot is not None:
-        from archive.figures import picture
         from archive.gnss import plots
-        from archive.output_file import replacing
 
-        panels = list(getattr(plots, analysis)(result).values())
-        with replacing(plot) as partial:
-            partial.write_bytes(picture(panels, plots.SIZE, result["simulated"], plot.suffix[1:].lower()))
+        write_plot(plot, getattr(plots, analysis)(result), result["simulated"])
     raise SystemExit(1 if any(file.product.label.damage for file in files) else 0)
 
 
 @click.group()
 def orbits() -> None:
-    """Compare orbits. A file may also be named by its number in the archive."""
+    """Determine and compare orbits. A file may also be named by its number in the archive."""
 
 
 @orbits.command()
 @click.argument("first", metavar="A")
 @click.argument("second", metavar="B")
 @json_option
-@_plot_option
+@plot_option
 def compare(first: str, second: str, as_json: bool, plot: Path | None) -> None:
     """RMS differences of two SP3 files where they overlap: radial, along-track and cross-track."""
     from archive.gnss import analyses
@@ -89,7 +94,7 @@ def compare(first: str, second: str, as_json: bool, plot: Path | None) -> None:
 
 @click.group()
 def clocks() -> None:
-    """Measure satellites' clocks. A file may also be named by its number in the archive."""
+    """Estimate and measure satellites' clocks. A file may also be named by its number in the archive."""
 
 
 @clocks.command()
@@ -103,7 +108,7 @@ def clocks() -> None:
     help="The spacing to thin it to.",
 )
 @json_option
-@_plot_option
+@plot_option
 def interpolation(file: str, interval: float, as_json: bool, plot: Path | None) -> None:
     """The error of a RINEX clock or SP3 file's clocks when they are thinned and interpolated."""
     from archive.gnss import analyses
@@ -117,7 +122,7 @@ def interpolation(file: str, interval: float, as_json: bool, plot: Path | None) 
 @clocks.command()
 @click.argument("file")
 @json_option
-@_plot_option
+@plot_option
 def spectrum(file: str, as_json: bool, plot: Path | None) -> None:
     """The power spectrum and Allan deviation of each clock."""
     from archive.gnss import analyses
@@ -130,7 +135,7 @@ def spectrum(file: str, as_json: bool, plot: Path | None) -> None:
 @click.argument("observations")
 @click.option("--orbits", "orbit_file", metavar="SP3", help="Gives the path and elevation exactly.")
 @json_option
-@_plot_option
+@plot_option
 def ground(observations: str, orbit_file: str | None, as_json: bool, plot: Path | None) -> None:
     """Clock noise from a ground station's RINEX phase at 1 Hz or faster, with no clock product."""
     from archive.gnss import analyses

@@ -107,6 +107,7 @@ def show(number: int, as_json: bool) -> None:
         "Predicted": view["predicted_from"] and f"from {view['predicted_from']}",
         "Satellites": " ".join(view["satellites"]),
         "With gaps": " ".join(name for name, spans in view["spans"].items() if len(spans) > 1),
+        "Made by": view["solution"] and f"solution {view['solution']}; see `occulta solutions show`",
         "Notes": "; ".join(view["notes"]),
         "Used by": ", ".join(f"{each['count']:,} in {each['version']}" for each in view["used_by"])
         or "nothing",

@@ -15,9 +15,15 @@ from processing.gnss.excerpts import excerpt, measured_clocks
 from processing.gnss.ground_noise import ground_clock_noise
 from processing.gnss.orbit_comparison import compare_orbits
 from processing.gnss.time_reference import Separated, separate
-from processing.gnss_products import Antennas, Clocks, Observations, Orbits
+from processing.gnss_products import Antennas, Clocks, Observations, Orbits, Station
 
-_HOLDS = {Orbits: "orbits", Clocks: "clocks", Observations: "observations", Antennas: "antennas"}
+_HOLDS = {
+    Orbits: "orbits",
+    Clocks: "clocks",
+    Observations: "observations",
+    Antennas: "antennas",
+    Station: "a station",
+}
 
 
 @dataclass(frozen=True)

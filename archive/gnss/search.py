@@ -64,7 +64,7 @@ def describe(row: GnssRow) -> dict[str, Any]:
         "sampling": row.sampling or None,
         "predicted_from": None if row.predicted_from is None else gps_text(row.predicted_from),
         "satellites": row.satellites,
-        "station": row.receivers[0] if row.kind == "observations" else None,
+        "station": row.receivers[0] if row.kind in ("observations", "stations") else None,
         "simulated": row.simulated,
         "file": {name: getattr(row.file, name) for name in ("name", "format", "size", "sha256")},
     }
@@ -99,7 +99,7 @@ def every_match(archive: Archive, filters: GnssFilters) -> Iterator[dict[str, An
 
 def coverage(archive: Archive, filters: GnssFilters) -> list[dict[str, Any]]:
     """One lane for each series of products, or for each station, with its unbroken spans in GPS seconds."""
-    station = case((GnssRow.kind == "observations", GnssRow.receivers[1])).label("station")
+    station = case((GnssRow.kind.in_(("observations", "stations")), GnssRow.receivers[1])).label("station")
     order = func.array_position(list(KINDS), GnssRow.kind)
     keys = GnssRow.kind, GnssRow.centre, GnssRow.product_class, GnssRow.sampling, GnssRow.simulated
     query = (

@@ -11,6 +11,7 @@ from archive.catalogue.models import Product, ProductInput, Version
 from archive.connection import Archive
 from archive.gnss.rows import gnss_row, inputs_of, whole_seconds
 from archive.gnss.search import describe
+from archive.solutions.views import solution_behind
 from processing.geodesy.time_scales import gps_text, iso_second
 
 _MOST_OVERLAPPING = 20
@@ -49,6 +50,7 @@ def gnss_view(archive: Archive, number: int) -> dict[str, Any]:
                 for name in ("frame", "time_system", "receivers", "position", "notes")
             },
             "created": iso_second(row.created_at),
+            "solution": solution_behind(session, row.file_id),
             "spans": {
                 name: [[gps_text(end) for end in span] for span in own]
                 for name, own in sorted(row.spans.items())

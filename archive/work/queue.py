@@ -13,7 +13,7 @@ from archive.errors import ServiceError
 from archive.settings import Settings, without_secrets
 from processing.errors import UsageError
 
-RETRIEVE_TASK = "occulta.retrieve"
+RETRIEVE_TASK, SOLVE_TASK = "occulta.retrieve", "occulta.solve"
 _SCHEMES = ("redis://", "rediss://", "redis+socket://", "amqp://", "amqps://", "pyamqp://")
 
 
@@ -64,9 +64,9 @@ class Sender:
         with self._explained(), self.celery.connection_for_write() as connection:
             connection.ensure_connection(max_retries=1, interval_start=0.5)
 
-    def send(self, work: Sequence[int]) -> None:
+    def send(self, work: Sequence[int], task: str = RETRIEVE_TASK) -> None:
         with self._explained():
-            self.celery.send_task(RETRIEVE_TASK, args=[list(work)], queue=self.queue)
+            self.celery.send_task(task, args=[list(work)], queue=self.queue)
 
     def close(self) -> None:
         self.celery.close()

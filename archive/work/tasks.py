@@ -5,7 +5,8 @@ from functools import cache
 
 from archive.connection import Archive
 from archive.settings import Settings
-from archive.work.queue import RETRIEVE_TASK, make_celery
+from archive.solutions.work import do_solution
+from archive.work.queue import RETRIEVE_TASK, SOLVE_TASK, make_celery
 from archive.work.retrieval import do_batch
 
 celery = make_celery(Settings.from_environment())
@@ -22,3 +23,9 @@ def _archive() -> Archive:
 @celery.task(name=RETRIEVE_TASK)
 def retrieve_batch(work: list[int]) -> None:
     do_batch(_archive(), work)
+
+
+@celery.task(name=SOLVE_TASK)
+def solve(solutions: list[int]) -> None:
+    for number in solutions:
+        do_solution(_archive(), number)

@@ -26,6 +26,7 @@ from processing.formats import (
     roex,
     ropp,
     sp3,
+    station_file,
     wyoming,
 )
 from processing.formats.containers import Member, Refusal, members
@@ -57,7 +58,7 @@ FORMATS = (
     fsl.FORMAT,
     wyoming.FORMAT,
 )
-GNSS_FORMATS = (sp3.FORMAT, rinex_clock.FORMAT, rinex_observations.FORMAT, antex.FORMAT)
+GNSS_FORMATS = (sp3.FORMAT, rinex_clock.FORMAT, rinex_observations.FORMAT, antex.FORMAT, station_file.FORMAT)
 
 
 @dataclass(frozen=True)

@@ -74,9 +74,12 @@ def on_the_ground(
 
 
 def in_low_orbit(orbit: OrbitCurve, time: Array, offset: tuple[float, ...], facing: Facing) -> Mount:
+    return flying_level(orbit.position(time), orbit.velocity(time), offset, facing)
+
+
+def flying_level(position: Array, velocity: Array, offset: tuple[float, ...], facing: Facing) -> Mount:
     """In nominal attitude. `offset` is ahead, right and up from the centre of mass."""
-    position = orbit.position(time)
-    up, ahead, left = orbit_axes(position, orbit.velocity(time))
+    up, ahead, left = orbit_axes(position, velocity)
     axes = {"up": (ahead, left, up), "fore": (left, up, ahead), "aft": (up, left, -ahead)}[facing]
     return Mount(position + offset[0] * ahead - offset[1] * left + offset[2] * up, np.stack(axes))
 

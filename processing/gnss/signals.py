@@ -53,7 +53,9 @@ def _companion(values: Mapping[str, Array], phase_code: str, letters: str) -> Ar
 def glonass_channel(cycles: Array, code: Array) -> int | None:
     """From how many cycles of L1 pass while the range changes by a kilometre or more."""
     both = np.flatnonzero(np.isfinite(cycles + code))
-    lag = max(min(both.size // 2, 60), 1)
+    # An orbiter's range changes fast, and a long lag would reach from one of its passes into the next.
+    pace = np.median(np.abs(np.diff(code[both]))) if both.size > 1 else 0.0
+    lag = max(min(both.size // 2, 60, int(1e5 / (pace + 1))), 1)
     travelled, counted = (each[both[lag:]] - each[both[:-lag]] for each in (code, cycles))
     far = np.abs(travelled) > max(np.median(np.abs(travelled)) if travelled.size else 0.0, 1e3) - 1
     if not far.any():

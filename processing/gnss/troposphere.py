@@ -9,12 +9,34 @@ from processing.geodesy.sphere import MEAN_RADIUS
 _SHELL = 15e3
 
 
-def standard_zenith_delay(position: Array) -> float:
-    """Saastamoinen's hydrostatic delay in standard air, and 0.1 m for vapour that thins with height."""
+def _hydrostatic_delay(position: Array) -> float:
+    """Saastamoinen's, in standard air."""
     latitude, _, height = geodetic(position)
     pressure = 1013.25 * (1 - 2.2557e-5 * height) ** 5.2568
-    gravity = 1 - 0.00266 * np.cos(2 * np.radians(latitude)) - 2.8e-7 * height
-    return float(0.0022768 * pressure / gravity + 0.1 * np.exp(-height / 2000))
+    return float(0.0022768 * pressure / (1 - 0.00266 * np.cos(2 * np.radians(latitude)) - 2.8e-7 * height))
+
+
+def standard_zenith_delay(position: Array) -> float:
+    """With 0.1 m for vapour that thins with height."""
+    return _hydrostatic_delay(position) + float(0.1 * np.exp(-geodetic(position)[2] / 2000))
+
+
+def _fraction(elevation: Array, a: float, b: float, c: float) -> Array:
+    sine = np.sin(np.maximum(elevation, 0.0))
+    return (1 + a / (1 + b / (1 + c))) / (sine + a / (sine + b / (sine + c)))
+
+
+def wet_mapping(elevation: Array) -> Array:
+    """Niell's, for 45 degrees of latitude."""
+    return _fraction(elevation, 5.8118e-4, 1.4573e-3, 4.3909e-2)
+
+
+def slant_delay(position: Array, zenith: Array, elevation: Array) -> Array:
+    """For a measured zenith delay. The hydrostatic part is mapped by Niell's yearly mean for the latitude."""
+    a = np.interp(abs(geodetic(position)[0]), [15, 30, 45, 60, 75], [1.2770, 1.2683, 1.2465, 1.2196, 1.2046])
+    hydrostatic = _hydrostatic_delay(position)
+    dry = hydrostatic * _fraction(elevation, 1e-3 * a, 2.92e-3, 6.34e-2)
+    return dry + (zenith - hydrostatic) * wet_mapping(elevation)
 
 
 def mapping(elevation: Array) -> Array:

@@ -18,6 +18,7 @@ from processing.phase.inputs import MARGIN, Inputs
 from processing.phase.library import Listing
 from processing.phase.reference_link import resampled
 from processing.phase.selection import Need
+from processing.positioning.ground import station_mount
 from processing.records import Link
 
 COARSEST = 1.0
@@ -69,20 +70,28 @@ def _measured(inputs: Inputs, listings: list[Listing]) -> GroundClocks:
     reaches = tags.size and tags[0] <= span[0] + MARGIN - _FLIGHT and tags[-1] >= span[1] - MARGIN
     if not reaches or np.diff(tags).max() > GAP * COARSEST:
         raise CoverageError(f"{' and '.join(inputs.names)} are not tracked on two frequencies without a gap")
-    zenith, antenna = (
-        troposphere.standard_zenith_delay(station.position),
-        inputs.station_antenna(station.antenna),
-    )
+    antenna, solved = inputs.station_antenna(station.antenna), inputs.station_solution(station.station)
+    zenith = troposphere.standard_zenith_delay(station.position)
     time = tags
     for _ in range(2):
-        mount = on_the_ground(station.position, station.antenna_offset, time, antenna)
+        mount = (
+            station_mount(solved.position, station, antenna, inputs.raw.epoch, time)
+            if solved
+            else on_the_ground(station.position, station.antenna_offset, time, antenna)
+        )
         residuals, offsets, sent = [], [], {}
         for link in links:
             name, own = link.satellite, np.searchsorted(link.time, tags)
             path = modelled_path(
                 time, mount, inputs.orbits[name], link.frequencies, inputs.transmitter_antenna(name)
             )
-            known = path.metres + zenith * troposphere.mapping(path.elevation)
+            known = path.metres + (
+                troposphere.slant_delay(
+                    solved.position, solved.delay_at(inputs.raw.epoch, time), path.elevation
+                )
+                if solved
+                else zenith * troposphere.mapping(path.elevation)
+            )
             residuals.append(link.phase[:, own] - known)
             offsets.append(link.code[0, own] - known[0] + inputs.rough_clocks[name])
             sent[name] = time - path.flight

@@ -13,7 +13,7 @@ from processing.geodesy.line_of_sight import straight_line_height
 from processing.gnss.antennas import receiver_antenna, satellite_antenna
 from processing.gnss.clock_interpolation import ClockCurve, clock_curve
 from processing.gnss.orbit_interpolation import OrbitCurve
-from processing.gnss_products import CLASSES, Antenna, Antennas
+from processing.gnss_products import CLASSES, Antenna, Antennas, Station, site_name
 from processing.phase.library import Listing, Shelf
 from processing.phase.options import ExcessPhaseOptions
 from processing.phase.selection import BY_PRODUCT, Chooser, Need, Use
@@ -207,6 +207,27 @@ class Inputs:
 
     def station_antenna(self, model: str) -> Antenna | None:
         return self._antenna(model, False) if model else None
+
+    def station_solution(self, marker: str) -> Station | None:
+        """Of the best class, and then the longest."""
+        own = [
+            each
+            for each in self.chooser.listings
+            if each.summary.kind == "stations" and site_name(each.summary.receivers[0]) == site_name(marker)
+        ]
+        if not own:
+            return None
+        best = max(
+            own,
+            key=lambda each: (
+                CLASSES.index(each.summary.label.product_class),
+                each.summary.end - each.summary.start,
+                each.sha256,
+            ),
+        )
+        if all(use.listing is not best for use in self.chooser.uses):
+            self.chooser.uses.append(Use(Need("station solution", "stations", ()), best, 0))
+        return self.shelf.product(best)
 
     def receiver_offset(self, place: str) -> Array:
         """As the raw file states it, else from an ANTEX entry named like `FY3F FORE`, else none."""

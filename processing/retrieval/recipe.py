@@ -129,8 +129,3 @@ class Recipe(Options):
         """What a run makes, in that order."""
         wanted = {"electron-density": self.electron_density.retrieve, "moist-profile": self.moist.retrieve}
         return ("profile", *(kind for kind, answer in wanted.items() if answer == "yes"))
-
-    def flattened(self) -> dict[str, object]:
-        """Every option under its `table.key` name."""
-        tables = self.model_dump()
-        return {f"{table}.{key}": value for table, values in tables.items() for key, value in values.items()}

@@ -7,12 +7,11 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
-
 from processing.errors import UsageError
 from processing.formats.plain_text import decoded
+from processing.option_changes import changed, with_settings
 from processing.retrieval.recipe import Recipe
-from processing.text import printable, suggestion
+from processing.text import suggestion
 
 LARGEST_RECIPE = 64 * 1024
 _BUILT_IN = {path.stem: path for path in sorted((Path(__file__).parent / "recipes").glob("*.toml"))}
@@ -43,47 +42,6 @@ def _flattened(tables: Mapping[str, Any]) -> Iterable[tuple[str, Any]]:
             yield table, values
 
 
-def _parsed_setting(setting: str) -> tuple[str, Any]:
-    key, equals, text = setting.partition("=")
-    if not equals:
-        raise UsageError(f"--set {printable(setting, 80)}: write it as KEY=VALUE, like quality.stdv=1e-4")
-    for convert in (int, float):
-        try:
-            return key, convert(text)
-        except ValueError:
-            continue
-    return key, text.strip().strip("\"'")
-
-
-def _changed(recipe: Recipe, changes: Iterable[tuple[str, Any]], where: str, once: bool = False) -> Recipe:
-    tables, known, seen = recipe.model_dump(), recipe.flattened(), set()
-    for written, value in changes:
-        name = written.strip().lower().replace("-", "_")
-        if name not in known:
-            same_key = [option for option in known if option.endswith("." + name.rpartition(".")[2])]
-            hint = f"Did you mean '{same_key[0]}'?" if len(same_key) == 1 else suggestion(name, known)
-            raise UsageError(f"{where}: unknown option '{printable(written, 80)}'. {hint}")
-        if once and name in seen:
-            raise UsageError(f"{where}: {name} is given twice")
-        seen.add(name)
-        table, key = name.split(".")
-        if isinstance(known[name], int) and isinstance(value, float) and value.is_integer():
-            value = int(value)
-        tables[table][key] = value.strip().lower() if isinstance(value, str) else value
-    try:
-        return Recipe.model_validate(tables)
-    except ValidationError as error:
-        problems = (
-            f"{'.'.join(map(str, each['loc']))} = {printable(repr(each['input']), 80)}: {each['msg']}"
-            for each in error.errors()
-        )
-        raise UsageError(f"{where}: {'; '.join(problems)}") from None
-
-
-def with_settings(recipe: Recipe, settings: Iterable[str]) -> Recipe:
-    return _changed(recipe, map(_parsed_setting, settings), "--set")
-
-
 def load_recipe(name: str | os.PathLike[str] = "default", settings: Iterable[str] = ()) -> Recipe:
     """A built-in recipe or a TOML file, then changed by `table.key=value` settings.
 
@@ -95,7 +53,7 @@ def load_recipe(name: str | os.PathLike[str] = "default", settings: Iterable[str
     base = str(bases[0]).strip().lower() if bases else None
     if len(bases) > 1 or base not in (None, *_BUILT_IN):
         raise UsageError(f"{name}: base must be given once, as one of {', '.join(_BUILT_IN)}")
-    recipe = _changed(load_recipe(base) if base else Recipe(), _flattened(tables), str(name), once=True)
+    recipe = changed(load_recipe(base) if base else Recipe(), _flattened(tables), str(name), once=True)
     return with_settings(recipe, settings)
 
 

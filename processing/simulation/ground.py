@@ -44,14 +44,14 @@ def _slant_delay(sine: Array, wet_error: float) -> Array:
     return delay
 
 
-def _header(world: World, number: int, first_tag: int) -> str:
+def _header(world: World, number: int, marker: Array, first_tag: int) -> str:
     slots = [f"{name} {channel(name):2}" for name in world.transmitters if name[0] == "R"]
     lines = [
         (f"{'3.04':>9}{'':11}{'OBSERVATION DATA':20}M", "RINEX VERSION / TYPE"),
         (SIMULATED_COMMENT, "COMMENT"),
         (f"SG{number + 1:02d}", "MARKER NAME"),
         (f"{'':20}Occulta", "OBSERVER / AGENCY"),
-        ("".join(f"{each:14.4f}" for each in station_position(number)), "APPROX POSITION XYZ"),
+        ("".join(f"{each:14.4f}" for each in marker), "APPROX POSITION XYZ"),
         *((f"{letter}    3 C1C L1C L2C", "SYS / # / OBS TYPES") for letter in "GR"),
         *((f"{letter} {_SCALE:4}   2 L1C L2C", "SYS / SCALE FACTOR") for letter in "GR"),
         *(
@@ -67,8 +67,9 @@ def _header(world: World, number: int, first_tag: int) -> str:
     return "".join(labelled(*line) for line in lines)
 
 
-def station_text(world: World, number: int, tags: Array) -> str:
-    random, noise, marker = np.random.default_rng([8, number]), world.noise, station_position(number)
+def station_text(world: World, number: int, tags: Array, marker: Array | None = None) -> str:
+    random, noise = np.random.default_rng([8, number]), world.noise
+    marker = station_position(number) if marker is None else marker
     clock = oscillator(random, world.duration, 1e-8, noise.station_clock)
     vertical = normalised(marker / AXES**2)
     east = normalised(np.cross([0.0, 0.0, 1.0], vertical))
@@ -104,4 +105,4 @@ def station_text(world: World, number: int, tags: Array) -> str:
         f"> {START + timedelta(seconds=index):%Y %m %d %H %M %S}.0000000  0{len(lines):3}\n{''.join(lines)}"
         for index, lines in zip(tags.tolist(), records, strict=True)
     )
-    return _header(world, number, int(tags[0])) + "".join(epochs)
+    return _header(world, number, marker, int(tags[0])) + "".join(epochs)

@@ -1,0 +1,143 @@
+"""Which catalogued products a job is solved from."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from sqlalchemy import func, select
+from sqlalchemy.orm import Session
+
+from archive.catalogue.gnss_models import GnssRow
+from archive.catalogue.solution_models import SolutionFile, SolutionRow
+from archive.gnss.rows import gnss_row, whole_seconds
+from archive.solutions.job import Job
+from processing.errors import CoverageError, UsageError
+from processing.geodesy.time_scales import gps_text
+from processing.gnss_products import CLASSES, site_name
+from processing.satellites import orbit_name_of
+from processing.text import printable
+
+Chosen = dict[str, list[GnssRow]]
+_FASTEST_NETWORK = 5.0
+# Products are also taken this far around the span, where they steady the interpolation (s).
+_MARGIN = 7200.0
+
+
+def _between(session: Session, start: float, end: float, *where: Any) -> list[GnssRow]:
+    query = select(GnssRow).where(GnssRow.reach.overlaps(whole_seconds(start, end)), *where)
+    return list(session.scalars(query.order_by(GnssRow.start, GnssRow.id)))
+
+
+def _named(session: Session, job: Job, words: Mapping[str | None, Sequence[str]]) -> Chosen:
+    """A word is a product's number, or a receiver's name."""
+    chosen: Chosen = defaultdict(list)
+    receivers = {site_name(word.upper()) for word in words.get(None, ()) if not word.isdecimal()}
+    for role, word in ((role, word) for role, own in words.items() for word in own):
+        if word.isdecimal():
+            row = gnss_row(session, int(word[:30]))
+            chosen[role or row.kind].append(row)
+        elif role or "/" in word or "." in word:
+            raise UsageError(f"'{printable(word, 80)}': with --archive, ingest a file and give its number")
+    if receivers or not chosen["observations"]:
+        if job.start is None or job.end is None or not (receivers or job.kind == "clocks"):
+            raise UsageError("name observations by their numbers, or by the receiver with --start and --end")
+        rows = _between(session, job.start, job.end, GnssRow.kind == "observations")
+        found = [
+            row
+            for row in rows
+            if row.start < job.end and row.end > job.start
+            if (
+                site_name(row.receivers[0]) in receivers
+                if receivers
+                else row.position and row.sampling <= _FASTEST_NETWORK
+            )
+        ]
+        if (lacking := receivers - {site_name(row.receivers[0]) for row in found}) or not found:
+            whose = printable(", ".join(sorted(lacking)), 200) or "a fast ground station"
+            raise CoverageError(f"the archive has no observations of {whose} in that span")
+        chosen["observations"] += found
+    return chosen
+
+
+def _series(rows: Sequence[GnssRow], kind: str) -> list[list[GnssRow]]:
+    together = defaultdict(list)
+    for row in rows:
+        if row.kind == kind and any(name[0] != "L" for name in row.satellites):
+            together[row.centre, row.product_class, row.sampling].append(row)
+    return list(together.values())
+
+
+def _merit(series: Sequence[GnssRow], start: float, end: float) -> tuple[float, int, float]:
+    """How much of the span it covers, and its class and rate."""
+    covered, reached = 0.0, start
+    for row in series:
+        last = min(row.end + row.sampling, end)
+        covered, reached = covered + max(last - max(row.start, reached), 0.0), max(last, reached)
+    return (
+        round(covered / max(end - start, 1.0), 2),
+        CLASSES.index(series[0].product_class),
+        -series[0].sampling,
+    )
+
+
+def _orbits_and_clocks(rows: Sequence[GnssRow], chosen: Chosen, span: tuple[float, float]) -> Chosen:
+    """Of one centre, since a clock goes with the orbit that it was solved with."""
+
+    def clocks_for(orbits: list[GnssRow]) -> list[GnssRow]:
+        own = [each for each in _series(rows, "clocks") if each[0].centre == orbits[0].centre]
+        return max([orbits, *own], key=lambda each: _merit(each, *span)[::2])
+
+    def merit(orbits: list[GnssRow]) -> tuple[Any, ...]:
+        return *_merit(orbits, *span)[:2], -clocks_for(orbits)[0].sampling, -orbits[0].sampling
+
+    orbits = chosen["orbits"] or max(_series(rows, "orbits"), key=merit, default=[])
+    if not orbits:
+        raise CoverageError(f"the archive has no orbits of transmitters for {gps_text(span[0])}")
+    clocks = chosen["clocks"] or clocks_for(orbits)
+    return {"orbits": orbits, "clocks": [] if clocks is orbits else clocks}
+
+
+def _results(subject: str) -> Any:
+    made = select(SolutionFile.file_id).join(SolutionRow).where(SolutionFile.role == "result")
+    return GnssRow.file_id.in_(made.where(SolutionRow.subject == subject))
+
+
+def subject_of(job: Job, chosen: Chosen) -> str:
+    return "network" if job.kind == "clocks" else site_name(chosen["observations"][0].receivers[0])
+
+
+def choose(session: Session, job: Job, words: Mapping[str | None, Sequence[str]]) -> Chosen:
+    chosen = _named(session, job, words)
+    observed = chosen["observations"]
+    span = (
+        max(min(row.start for row in observed), job.start or 0),
+        min(max(row.end for row in observed), job.end or 1e10),
+    )
+    if span[0] >= span[1]:
+        raise CoverageError("the observations are outside the span")
+    rows = _between(session, span[0] - _MARGIN, span[1] + _MARGIN, GnssRow.simulated == observed[0].simulated)
+    chosen |= _orbits_and_clocks(rows, chosen, span)
+    # The calibration of the orbits' own frame comes first.
+    antennas = [row for row in rows if row.kind == "antennas"]
+    antennas.sort(key=lambda row: (row.frame[3:5] == chosen["orbits"][0].frame[3:5], row.frame), reverse=True)
+    chosen["antennas"] = chosen["antennas"] or antennas
+    if job.kind == "clocks" and not chosen["stations"]:
+        names = {site_name(row.receivers[0]) for row in observed}
+        chosen["stations"] = [
+            row for row in rows if row.kind == "stations" and site_name(row.receivers[0]) in names
+        ]
+    if job.kind == "orbit" and not chosen["overlap"]:
+        earlier = _between(session, *span, GnssRow.kind == "orbits", _results(subject_of(job, chosen)))
+        chosen["overlap"] = sorted(earlier, key=lambda row: -row.id)[:4]
+    return chosen
+
+
+def orbiter_name(session: Session, subject: str) -> str:
+    """Its usual one, or that of its last solution, or the first from L50 that no orbit here has."""
+    asked = select(SolutionRow.job["name"].astext).filter_by(kind="orbit").order_by(SolutionRow.id.desc())
+    if known := orbit_name_of(subject) or session.scalar(asked.filter_by(subject=subject).limit(1)):
+        return known
+    taken = {*session.scalars(asked), *session.scalars(select(func.unnest(GnssRow.satellites)).distinct())}
+    if free := [name for number in range(50, 99) if (name := f"L{number}") not in taken]:
+        return free[0]
+    raise UsageError("every name from L50 to L98 is taken; choose one with --name")

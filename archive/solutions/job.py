@@ -1,0 +1,48 @@
+"""What is asked for, and the files that it is given."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from archive.store import checksum
+from processing.errors import InputError
+from processing.formats.containers import Refusal, members
+
+Kind = Literal["orbit", "station", "clocks"]
+# These are not products, and so are always named by their path.
+MODELS = {"gravity": "ICGEM", "ocean tides": "ocean tides", "earth orientation": "IERS Earth orientation"}
+
+
+@dataclass(frozen=True)
+class Job:
+    """Plain values, so that it can be stored. Times are GPS seconds."""
+
+    kind: Kind
+    options: dict[str, Any]
+    start: float | None = None
+    end: float | None = None
+    # An orbiter's name in SP3, and its antenna's offset ahead, right and up.
+    name: str | None = None
+    offset: list[float] | None = None
+    # The station whose clock is the reference.
+    reference: str | None = None
+
+
+@dataclass(frozen=True)
+class Given:
+    """Without a role, a file is what its content says."""
+
+    role: str | None
+    name: str
+    sha256: str
+    content: bytes
+
+
+def given_files(paths: Mapping[str | None, Iterable[str]]) -> Iterator[Given]:
+    for role, own in paths.items():
+        for member in (each for path in own for each in members(Path(path))):
+            if isinstance(member, Refusal):
+                raise InputError(f"{member.location}: {member.cause}")
+            content = member.content.read_bytes() if isinstance(member.content, Path) else member.content
+            yield Given(role, member.name, checksum(content), content)

@@ -1,0 +1,1 @@
+"""The forces on a low orbiter, and its motion under them."""

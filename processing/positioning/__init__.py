@@ -1,0 +1,1 @@
+"""Orbits of receivers, coordinates of stations, and clocks, from tracking data."""

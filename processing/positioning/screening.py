@@ -1,0 +1,43 @@
+"""Cycle slips, from how each satellite's phase changes beside the others'."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from processing.arrays import Array
+from processing.gnss_products import usual_interval
+from processing.positioning.measurements import Measurements, grouped_median
+from processing.positioning.transmitters import Transmitters
+
+# Half the step that one cycle on both frequencies makes in ionosphere-free phase (m).
+_LEAST_SLIP = 0.05
+# A receiver that resets its clock may do so in its code alone (m).
+_CODE_RESET = 200.0
+
+
+class Steps(NamedTuple):
+    """For each row, the change of its residual since the epoch before, less `common`; NaN if it is broken."""
+
+    own: Array
+    # By epoch: the median change, which is the receiver's clock's.
+    common: Array
+
+
+def steps_of(table: Measurements, residual: Array, sky: Transmitters, slack: float = 1.0) -> Steps:
+    """`slack` widens the limit for a first, rough position."""
+    spacing = np.diff(table.time, prepend=-np.inf)
+    follows = (np.diff(table.satellite, prepend=-1) == 0) & (np.diff(table.epoch, prepend=-2) == 1)
+    follows &= ~table.lost & (spacing <= 2.5 * usual_interval(table.tags))
+    follows &= np.abs(np.diff(median_filter(table.code - table.phase, 3), prepend=0)) < _CODE_RESET
+    change = np.where(follows, np.diff(residual, prepend=0), np.nan)
+    common = grouped_median(change, table.epoch, table.tags.size)
+    own = change - common[table.epoch]
+    wander = np.array([sky.wander[name] for name in table.names])[table.satellite]
+    limit = np.hypot(slack * _LEAST_SLIP, 4 * np.sqrt(wander * np.where(follows, spacing, 0.0)))
+    return Steps(np.where(np.abs(own) < limit, own, np.nan), common)
+
+
+def passes_of(steps: Steps) -> Array:
+    """For each row, the number of the unbroken stretch, which has one ambiguity."""
+    return np.cumsum(np.isnan(steps.own)) - 1

@@ -1,0 +1,117 @@
+"""A ground station's coordinates and zenith delay, by static precise point positioning."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from processing.arrays import Array, length
+from processing.errors import InputError, RetrievalError
+from processing.geodesy.ellipsoid import geodetic
+from processing.geodesy.frames import SPEED_OF_LIGHT, earth_fixed_from_working
+from processing.geodesy.time_scales import gps_text
+from processing.gnss.troposphere import standard_zenith_delay, wet_mapping
+from processing.gnss_products import Station
+from processing.positioning.adjustment import Adjustment
+from processing.positioning.code_solution import code_solution
+from processing.positioning.ground import antenna_of, ground_ranges
+from processing.positioning.measurements import Measurements, measurements_of
+from processing.positioning.options import SolutionOptions
+from processing.positioning.phase_fit import Fit, fit_phase
+from processing.positioning.ranges import Ranges, usable
+from processing.positioning.solution import (
+    FIT_INTERVAL,
+    MOST_STEPS,
+    SETTLED,
+    Solution,
+    Sources,
+    curve,
+    judged_fit,
+)
+from processing.positioning.transmitters import Transmitters
+
+_SHORTEST, _FEWEST_FIXES = 1500.0, 20
+_NODE_INTERVAL = 900.0
+# The zenith delay's departure from the standard one (m), and its random walk (m/√s).
+_DELAY, _DELAY_WANDER = 0.5, 1e-4
+_HIGHEST, _MOVING = 10e3, 100.0
+_FEWEST_STEPS = 3
+
+
+def _from_code(table: Measurements, sky: Transmitters) -> tuple[Array, Array]:
+    """The header's position is not trusted. Gives ours, and the clock at each epoch."""
+    fixes = code_solution(table, sky)
+    known = np.isfinite(fixes.clock)
+    if known.sum() < _FEWEST_FIXES:
+        raise RetrievalError(
+            f"its code gives a position at only {known.sum()} epochs, and {_FEWEST_FIXES} are needed"
+        )
+    places = earth_fixed_from_working(fixes.position, table.tags - fixes.clock / SPEED_OF_LIGHT)[known]
+    position = np.median(places, axis=0)
+    if np.median(length(places - position)) > _MOVING or abs(geodetic(position)[2]) > _HIGHEST:
+        raise RetrievalError(
+            "the receiver moves, or is not on the ground; for an orbiter use `occulta orbits determine`"
+        )
+    return position, np.interp(table.tags, table.tags[known], fixes.clock[known])
+
+
+def locate_station(sources: Sources, options: SolutionOptions) -> Solution:
+    sky, span, notes = sources.prepared(options.systems, _SHORTEST)
+    name, file = sources.only_receiver(), sources.observations[0]
+    if len({(each.antenna, each.antenna_offset) for each in sources.observations}) > 1:
+        raise InputError("the antenna or its height changes between the files; solve them apart")
+    table = measurements_of(sources.observations, sky.orbits, sky.epoch, span).thinned(FIT_INTERVAL)
+    (position, clock), antenna = _from_code(table, sky), antenna_of(file, sources.antennas)
+    nodes = _NODE_INTERVAL * np.arange(table.tags[0] // _NODE_INTERVAL, table.tags[-1] // _NODE_INTERVAL + 2)
+    standard = np.full(nodes.size, standard_zenith_delay(position))
+    station = Station(sources.label(), sky.epoch, name, position, nodes, standard)
+
+    def model(table: Measurements, clock: Array) -> Ranges:
+        return ground_ranges(table, sky, station, file, antenna, clock)
+
+    table, clock = usable(table, model, clock, options.lowest_elevation)
+    before, share = np.divmod((table.time - nodes[0]) / _NODE_INTERVAL, 1.0)
+    fit: Fit | None = None
+    for step in range(MOST_STEPS):
+        ranges, adjustment, wet = model(table, clock), Adjustment(), station.zenith_delay - standard
+        place, delays = adjustment.parameters(3, 100.0), adjustment.parameters(nodes.size, _DELAY, -wet)
+        walk = _DELAY_WANDER * _NODE_INTERVAL**0.5
+        adjustment.observe(nodes[1:], [(delays[1:], 1.0), (delays[:-1], -1.0)], -np.diff(wet), walk)
+        mapping, own = wet_mapping(ranges.elevation), delays[before.astype(int)]
+        terms = [
+            (place, -earth_fixed_from_working(ranges.towards, table.time)),
+            (own, mapping * (1 - share)),
+            (own + 1, mapping * share),
+        ]
+        fit = fit_phase(adjustment, table, ranges, sky, terms, fit)
+        clock, moved = fit.clock, float(length(fit.solution[place]))
+        station = replace(
+            station,
+            position=station.position + fit.solution[place],
+            zenith_delay=standard + wet + fit.solution[delays],
+        )
+        if moved < SETTLED and step + 1 >= _FEWEST_STEPS:
+            break
+    assert fit is not None
+    result, delay = (
+        judged_fit(table, ranges.elevation, fit, moved, sky, options),
+        station.delay_at(sky.epoch, table.tags),
+    )
+    figures = {
+        "station": name,
+        "start": gps_text(sky.epoch + table.tags[0]),
+        "end": gps_text(sky.epoch + table.tags[-1]),
+        "position_m": station.position.round(4).tolist(),
+        "zenith_delay_m": float(delay.mean()),
+        **result.figures,
+        "steps": step + 1,
+    }
+    notes += [f"the antenna '{file.antenna}' has no entry, so the height may be a decimetre off"] * (
+        antenna is None
+    )
+    return replace(
+        result,
+        products={"json": station},
+        figures=figures,
+        curves=result.curves | {"delay": curve(hours=nodes / 3600, zenith_delay_m=station.zenith_delay)},
+        notes=notes + result.notes,
+    )
