@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 INSTALL = $(VENV)/bin/python -m pip install --quiet --constraint requirements.txt
 
-.PHONY: demo install test lint benchmark
+.PHONY: demo install test lint benchmark drills
 
 demo: install
 	$(VENV)/bin/occulta demo $(DEMO_OPTIONS)
@@ -27,10 +27,17 @@ benchmark: $(VENV)/installed-for-tests
 	$(VENV)/bin/python -m tests.benchmarks.other_retrievals
 	OPENBLAS_NUM_THREADS=1 $(VENV)/bin/python -m tests.benchmarks.positioning
 	$(VENV)/bin/python -m tests.benchmarks.pipeline
+	$(VENV)/bin/python -m tests.benchmarks.many_files
 	$(VENV)/bin/python -m tests.benchmarks.full_day
 	$(VENV)/bin/python -m tests.benchmarks.large_diff
 	$(VENV)/bin/python -m tests.benchmarks.large_download
 	$(VENV)/bin/python -m tests.benchmarks.large_search
+
+drills: $(VENV)/installed-for-tests
+	$(INSTALL) --editable '.[benchmark]'
+	$(VENV)/bin/python -m tests.drills.mutation
+	$(VENV)/bin/python -m tests.drills.faults
+	$(VENV)/bin/python -m tests.drills.machines
 
 $(VENV)/bin/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Occulta needs Python 3.11 or newer; try make PYTHON=python3.12")'

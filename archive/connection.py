@@ -4,16 +4,19 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
+from psycopg.errors import InsufficientPrivilege
 from sqlalchemy import Engine, create_engine, make_url
-from sqlalchemy.exc import ArgumentError, OperationalError
+from sqlalchemy.exc import ArgumentError, OperationalError, ProgrammingError
 from sqlalchemy.orm import Session
 
 from archive.catalogue.schema import ensure_current
 from archive.errors import ServiceError
+from archive.s3_store import S3Store
+from archive.secrets import without_secrets
 from archive.services import postgres
 from archive.services.shared import SharedService
-from archive.settings import Settings, without_secrets
-from archive.store import Store
+from archive.settings import Settings
+from archive.store import FolderStore, Store
 from processing.errors import UsageError
 
 # Errors that are neither the caller's fault nor a bug.
@@ -40,7 +43,10 @@ class Archive:
             raise ServiceError("OCCULTA_DATABASE_URL is not set; `occulta serve` and `occulta worker` set it")
         self.settings = settings
         self.engine = _engine(settings.database_url)
-        self.store = Store(settings.store_folder)
+        address = settings.store_address
+        self.store: Store = (
+            S3Store(address) if address.startswith("s3://") else FolderStore(settings.store_folder)
+        )
         self.services: list[SharedService] = []
 
     @contextmanager
@@ -57,7 +63,7 @@ class Archive:
 
 
 @contextmanager
-def open_archive(settings: Settings | None = None) -> Iterator[Archive]:
+def open_archive(settings: Settings | None = None, migrate: bool = True) -> Iterator[Archive]:
     """Start what is needed, and stop it afterwards unless another command is using it."""
     settings = settings or Settings.from_environment()
     with ExitStack() as stack:
@@ -66,9 +72,12 @@ def open_archive(settings: Settings | None = None) -> Iterator[Archive]:
         archive.services += [stack.enter_context(service.running()) for service in embedded]
         stack.callback(archive.engine.dispose)
         try:
-            ensure_current(archive.engine)
+            if migrate:
+                ensure_current(archive.engine)
             yield archive
-        except OperationalError as error:
+        except (OperationalError, ProgrammingError) as error:
+            if isinstance(error, ProgrammingError) and not isinstance(error.orig, InsufficientPrivilege):
+                raise
             address = without_secrets(archive.settings.database_url or "")
             cause = str(error.orig).strip().splitlines()[0]
             raise ServiceError(f"the database at {address} cannot be used: {cause}") from error

@@ -7,3 +7,7 @@ class ServiceError(OccultaError):
 
 class NotFoundError(OccultaError):
     """What was asked for is not in the archive."""
+
+
+class StoreError(ServiceError):
+    """The store as a whole is full or out of reach, which is no input's fault."""

@@ -1,7 +1,6 @@
 """Settings, from the environment."""
 
 import os
-import re
 from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
@@ -9,6 +8,7 @@ from urllib.parse import unquote, urlsplit
 import platformdirs
 
 from archive.errors import ServiceError
+from archive.secrets import without_secrets
 from processing.errors import UsageError
 
 
@@ -35,9 +35,18 @@ class Settings:
             "OCCULTA_HOME": str(self.home),
             "OCCULTA_DATABASE_URL": self.database_url or "",
             "OCCULTA_BROKER_URL": self.broker_url or "",
-            "OCCULTA_STORE_URL": str(self.store_folder),
+            "OCCULTA_STORE_URL": self.store_address,
         }
         return {**os.environ, **values}
+
+    @property
+    def store_address(self) -> str:
+        """A bucket's URL, or a folder's absolute path."""
+        return (
+            self.store_url
+            if self.store_url and self.store_url.startswith("s3://")
+            else str(self.store_folder)
+        )
 
     @property
     def store_folder(self) -> Path:
@@ -48,7 +57,9 @@ class Settings:
         parts = urlsplit(self.store_url)
         if parts.scheme != "file" or parts.netloc not in ("", "localhost"):
             shown = without_secrets(self.store_url)
-            raise UsageError(f"OCCULTA_STORE_URL is {shown}; it must be a folder or file:///folder")
+            raise UsageError(
+                f"OCCULTA_STORE_URL is {shown}; it must be a folder, file:///folder or s3://bucket/folder"
+            )
         return Path(unquote(parts.path))
 
     def folder(self, *names: str) -> Path:
@@ -61,7 +72,3 @@ class Settings:
                 f"cannot make {path}: {error.strerror}. Set OCCULTA_HOME to a writable folder."
             ) from error
         return path
-
-
-def without_secrets(url: str) -> str:
-    return re.sub(r"(password=)[^& ]*", r"\1***", re.sub(r"(://[^:/@]*):.*@", r"\1:***@", url))

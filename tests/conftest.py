@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-pytest_plugins = ["tests.support.services"]
+pytest_plugins = ["tests.support.services", "tests.support.servers"]
 
 settings.register_profile("quick", max_examples=60, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
@@ -13,8 +13,8 @@ settings.load_profile("quick")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 # No test may reach the archive of whoever runs the tests.
-for name in ("HOME", "DATABASE_URL", "BROKER_URL", "STORE_URL"):
-    os.environ.pop(f"OCCULTA_{name}", None)
+for name in [name for name in os.environ if name.startswith("OCCULTA_") and name != "OCCULTA_TEST_DATA"]:
+    del os.environ[name]
 
 
 @pytest.fixture(scope="session")

@@ -5,6 +5,7 @@ import gc
 from flask import Flask, Response
 
 from archive.connection import Archive
+from archive.logs import start_logging
 from archive.settings import Settings
 from web import (
     api,
@@ -17,6 +18,7 @@ from web import (
     product_pages,
     search_page,
     solution_pages,
+    status_pages,
     validation_api,
     validation_pages,
     version_api,
@@ -28,7 +30,16 @@ _POLICY = (
 )
 # A plot styles itself inline, and needs nothing else.
 _PLOT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
-_PAGES = (home_page, search_page, product_pages, validation_pages, version_pages, gnss_pages, solution_pages)
+_PAGES = (
+    home_page,
+    search_page,
+    product_pages,
+    validation_pages,
+    version_pages,
+    gnss_pages,
+    solution_pages,
+    status_pages,
+)
 
 
 def _with_security_headers(response: Response) -> Response:
@@ -54,6 +65,7 @@ def create_application(archive: Archive | None = None) -> Flask:
 
 def serving_application() -> Flask:
     """Without the freeze, each full garbage collection walks all the libraries and stalls a request."""
+    start_logging()
     application = create_application()
     gc.freeze()
     return application

@@ -262,3 +262,6 @@ class Work(Base):
     rebuild: Mapped[bool] = mapped_column(server_default=text("false"))
     attempts: Mapped[int] = mapped_column(Integer, server_default="0")
     last_error: Mapped[str | None]
+    queue: Mapped[str] = mapped_column(server_default="reprocessing")
+    # Why the store would not take its product. That is no attempt.
+    blocked: Mapped[str | None]

@@ -1,13 +1,15 @@
 """Bring a database up to this release's schema."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from psycopg import sql
 from sqlalchemy import Connection, Engine, func, select, text
 from sqlalchemy.exc import ProgrammingError
 
 import migrations
 from archive.errors import ServiceError
+from processing.text import printable
 
 if TYPE_CHECKING:
     from alembic.config import Config
@@ -23,7 +25,7 @@ def alembic_configuration(connection: Connection | None = None) -> "Config":
     return configuration
 
 
-def _revision(connection: Connection) -> str | None:
+def revision_of(connection: Connection) -> str | None:
     if connection.scalar(select(func.to_regclass("alembic_version"))) is None:
         return None
     return connection.scalar(text("SELECT version_num FROM alembic_version"))
@@ -32,21 +34,42 @@ def _revision(connection: Connection) -> str | None:
 def ensure_current(engine: Engine) -> None:
     with engine.begin() as connection:
         # Alembic is slow to import, and almost every command finds nothing to do.
-        if _revision(connection) == migrations.HEAD:
+        if revision_of(connection) == migrations.HEAD:
             return
+    with engine.begin() as connection:
+        upgrade(connection)
+
+
+def upgrade(connection: Connection, target: str = migrations.HEAD) -> None:
     from alembic import command
     from alembic.script import ScriptDirectory
 
-    with engine.begin() as connection:
-        connection.execute(select(func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
-        configuration, revision = alembic_configuration(connection), _revision(connection)
-        known = {script.revision for script in ScriptDirectory.from_config(configuration).walk_revisions()}
+    connection.execute(select(func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
+    configuration = alembic_configuration(connection)
+    known = {script.revision for script in ScriptDirectory.from_config(configuration).walk_revisions()}
+    for what, revision in (("database", revision_of(connection)), ("backup", target)):
         if revision is not None and revision not in known:
             raise ServiceError(
-                f"the database has schema {revision}, which is newer than this Occulta or not Occulta's; "
-                "upgrade Occulta, or use another database"
+                f"the {what} has schema {revision}, which is newer than this Occulta or not Occulta's; "
+                f"upgrade Occulta, or use another {what}"
             )
-        try:
-            command.upgrade(configuration, "head")
-        except ProgrammingError as error:
-            raise ServiceError(f"the database's tables cannot be made or upgraded: {error.orig}") from error
+    try:
+        command.upgrade(configuration, target)
+    except ProgrammingError as error:
+        raise ServiceError(f"the database's tables cannot be made or upgraded: {error.orig}") from error
+
+
+def grant_reading(connection: Connection, role: str) -> None:
+    """Also of the tables that later migrations make."""
+    if connection.scalar(text("SELECT 1 FROM pg_roles WHERE rolname = :role"), {"role": role}) is None:
+        raise ServiceError(
+            f"the database has no role '{printable(role, 80)}'; make it with CREATE ROLE ... LOGIN"
+        )
+    driver: Any = connection.connection.driver_connection
+    names = sql.Identifier(connection.scalars(select(func.current_schema())).one()), sql.Identifier(role)
+    for statement in (
+        "GRANT USAGE ON SCHEMA {} TO {}",
+        "GRANT SELECT ON ALL TABLES IN SCHEMA {} TO {}",
+        "ALTER DEFAULT PRIVILEGES IN SCHEMA {} GRANT SELECT ON TABLES TO {}",
+    ):
+        driver.execute(sql.SQL(statement).format(*names))

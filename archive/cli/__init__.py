@@ -11,6 +11,7 @@ from archive.cli import (
     analyses,
     demo,
     download,
+    fetch,
     gnss,
     ingest,
     process,
@@ -20,9 +21,11 @@ from archive.cli import (
     running,
     search,
     solutions,
+    upkeep,
     validate,
     versions,
 )
+from archive.secrets import scrubbed
 from processing.errors import OccultaError, UsageError
 
 
@@ -39,6 +42,8 @@ def occulta() -> None:
 for command in (
     demo.demo,
     ingest.ingest,
+    fetch.fetch,
+    fetch.watch,
     process.process,
     retrieve.retrieve,
     search.search,
@@ -57,6 +62,10 @@ for command in (
     running.status,
     running.serve,
     running.worker,
+    upkeep.verify,
+    upkeep.backup,
+    upkeep.restore,
+    upkeep.grant_read,
 ):
     occulta.add_command(command)
 
@@ -77,5 +86,5 @@ def main() -> None:
     try:
         occulta(prog_name="occulta")
     except (OccultaError, OSError) as error:
-        click.echo(f"Error: {error}", err=True)
+        click.echo(f"Error: {scrubbed(str(error))}", err=True)
         sys.exit(2 if isinstance(error, UsageError) else 1)

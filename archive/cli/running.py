@@ -24,20 +24,22 @@ _COUNTS = ("good", "rejected", "failed", "simulated")
 def status(as_json: bool) -> None:
     """Show where the archive is and what it holds."""
     from archive.connection import open_archive
-    from archive.settings import Settings, without_secrets
+    from archive.secrets import without_secrets
+    from archive.settings import Settings
     from archive.status import holdings, totals
+    from archive.upkeep.operations import operations
 
     settings = Settings.from_environment()
     with open_archive(settings) as archive:
-        total, rows = totals(archive), holdings(archive)
+        total, rows, running = totals(archive), holdings(archive), operations(archive)
     places = {
         "home": str(settings.home),
         "database": without_secrets(settings.database_url or "embedded"),
         "broker": without_secrets(settings.broker_url or "embedded"),
-        "store": str(settings.store_folder),
+        "store": settings.store_address,
     }
     if as_json:
-        print_json({**places, **total, "versions": rows})
+        print_json({**places, **total, "versions": rows, "operations": running})
         return
     for name, place in places.items():
         click.echo(f"{name.capitalize():<10}{place}")
@@ -62,6 +64,11 @@ def status(as_json: bool) -> None:
             f"Waiting   {counted(total['unfinished_work'], 'retrieval')}; `occulta process` resumes "
             "an interrupted run"
         )
+    for each in running["workers"]:
+        silent = "" if each["running"] else f"; silent since {each['seen']}"
+        click.echo(f"Worker    {each['name']}: {each['processes']} for {', '.join(each['queues'])}{silent}")
+    for each in running["failures"][:3]:
+        click.echo(f"Failed    {each['kind']} {each['subject']}: {each['reason']}")
     if not rows:
         say("The archive has no occultations. Add files with `occulta ingest PATH`, or try `occulta demo`.")
         return
@@ -89,7 +96,7 @@ def serve_site(archive: "Archive", listener: socket.socket, nightly: bool, page:
 
     with ExitStack() as stack, until_stopped():
         services = stack.enter_context(scheduled(archive)) if nightly else []
-        site.serve(archive.settings, listener, [*archive.services, *services], announce)
+        site.serve(site.with_own_role(archive.settings), listener, [*archive.services, *services], announce)
 
 
 @click.command()
@@ -107,7 +114,15 @@ def serve(host: str, port: int | None, no_nightly: bool) -> None:
 
 @click.command()
 @click.option("--workers", "count", type=click.IntRange(1, 1024), metavar="N", help="Default: one a core.")
-def worker(count: int | None) -> None:
+@click.option(
+    "--queue",
+    "queues",
+    multiple=True,
+    default=("new", "reprocessing"),
+    type=click.Choice(["new", "reprocessing", "reports"], case_sensitive=False),
+    help="May be repeated. Default: new and reprocessing.",
+)
+def worker(count: int | None, queues: tuple[str, ...]) -> None:
     """Run Celery workers in the foreground, on this machine or on another with the same settings."""
     from contextlib import closing
 
@@ -118,7 +133,7 @@ def worker(count: int | None) -> None:
     from archive.work.queue import Sender, retrieval_queues
 
     with open_archive() as archive, with_broker(archive.settings) as (settings, services):
-        with closing(Sender(settings, retrieval_queues(archive))) as sender:
+        with closing(Sender(settings, retrieval_queues(archive, queues))) as sender:
             sender.check()
         count = count or workers.default_count()
         say(f"Running {counted(count, 'worker')} until Ctrl-C.")

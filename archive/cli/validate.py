@@ -102,10 +102,10 @@ def validate(day_text: str | None, version: str | None, as_json: bool) -> None:
 @click.option("--schedule", is_flag=True, help="Keep running, and do it each night through Celery beat.")
 @json_option
 def nightly(schedule: bool, as_json: bool) -> None:
-    """Validate every finished day that is new or whose inputs have changed. Status 1 if there are alerts."""
+    """Fetch what is scheduled, and validate each finished day that is new or changed. Status 1 on alerts."""
     from archive.connection import open_archive
     from archive.services.nightly import scheduled
-    from archive.validation.nightly import run_night
+    from archive.work.night import whole_night
     from archive.work.schedule import nightly_setting
 
     with open_archive() as archive:
@@ -118,7 +118,7 @@ def nightly(schedule: bool, as_json: bool) -> None:
                         service.ensure_running()
             return
         with progress("Days validated") as advance:
-            summary = run_night(archive, report=advance)
+            summary = whole_night(archive, report=advance)
     if as_json:
         print_json(vars(summary))
     else:

@@ -33,7 +33,10 @@ def _sampled(session: Session, store: Store, fields: FieldSet, tracks: Tracks) -
     files = [session.get_one(File, number) for number in fields.files]
     try:
         with ExitStack() as stack:
-            readers = {f.id: stack.enter_context(OPENERS[f.format](store.path(f.sha256))) for f in files}
+            paths = {file: stack.enter_context(store.local(file.sha256)) for file in files}
+            readers = {
+                file.id: stack.enter_context(OPENERS[file.format](path)) for file, path in paths.items()
+            }
             return sample_columns(fields, lambda stored: readers[stored.file](stored.field), tracks)
     except (OSError, RuntimeError, InputError) as error:
         cause = error.strerror if isinstance(error, OSError) else error

@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import cache
-from pathlib import Path
+from functools import lru_cache
 
 from sqlalchemy import select
 from sqlalchemy.dialects.postgresql import Range, insert
@@ -87,16 +86,12 @@ def listings_for(session: Session, start: float, end: float) -> list[Listing]:
     return [listing_of(row) for row in rows]
 
 
-@cache
-def _shelf(folder: Path) -> Shelf:
-    from processing.formats.registry import read_gnss
-
-    return Shelf(lambda listing: read_gnss(Store(folder).get(listing.sha256), listing.name))
-
-
+@lru_cache(maxsize=4)
 def shelf_for(store: Store) -> Shelf:
     """One for each process, since a day's products serve thousands of events."""
-    return _shelf(store.folder)
+    from processing.formats.registry import read_gnss
+
+    return Shelf(lambda listing: read_gnss(store.get(listing.sha256), listing.name))
 
 
 def input_rows(chooser: Chooser, product_id: int) -> list[GnssInput]:

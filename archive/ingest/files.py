@@ -1,8 +1,9 @@
 """Ingest files. Each is stored and catalogued whole or not at all; a bad one never stops the rest."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing
+from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
 
@@ -122,13 +123,23 @@ def _absolute(path: Path) -> Path:
     return path.resolve() if path.is_dir() else path.parent.resolve() / path.name
 
 
+def _members(path: Path, address: str | None) -> Iterator[Member | Refusal]:
+    local = printable(str(_absolute(path)))
+    for member in members(_absolute(path)):
+        yield replace(member, location=address + member.location.removeprefix(local)) if address else member
+
+
 def ingest(
     archive: Archive,
     paths: Iterable[Path],
     version: str | None = None,
     on_file: Callable[[int, list[Refusal]], None] = lambda files, refusals: None,
+    addresses: Mapping[Path, str] | None = None,
 ) -> IngestSummary:
-    """Without `version`, each product goes into one named after its centre and release."""
+    """Without `version`, each product goes into one named after its centre and release.
+
+    `addresses` say where downloaded files came from, which is then recorded in place of their paths.
+    """
     if version is not None:
         version = versions.checked_name(version)
         with archive.snapshot() as session:
@@ -142,7 +153,9 @@ def ingest(
         on_file(summary.files, refusals)
 
     with closing(ReaderProcess()) as reader:
-        for group in _groups(member for path in paths for member in members(_absolute(path))):
+        for group in _groups(
+            member for path in paths for member in _members(path, (addresses or {}).get(path))
+        ):
             if isinstance(group, Refusal):
                 count([group])
                 continue

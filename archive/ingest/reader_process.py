@@ -1,5 +1,6 @@
 """Read files in a child process, because damaged bytes can crash or hang the netCDF and BUFR libraries."""
 
+import resource
 import socket
 import subprocess
 import sys
@@ -10,7 +11,7 @@ from pathlib import Path
 from archive.errors import ServiceError
 from archive.store import size_of
 from processing.errors import InputError
-from processing.formats.limits import LARGEST_FILE
+from processing.formats.limits import LARGEST_FILE, READER_MEMORY
 from processing.formats.registry import Piece, read_pieces
 
 # BUFR is the slowest format, at about 3 s a megabyte.
@@ -74,6 +75,8 @@ class ReaderProcess:
 
 
 def _serve(connection: Connection) -> None:
+    with suppress(ValueError):
+        resource.setrlimit(resource.RLIMIT_DATA, (READER_MEMORY, READER_MEMORY))
     connection.send("ready")
     with suppress(EOFError):
         while True:

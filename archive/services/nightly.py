@@ -8,6 +8,7 @@ from contextlib import closing, contextmanager
 
 from archive.collocation.limits import MatchLimits
 from archive.connection import Archive
+from archive.fetch.schedule import read_schedule
 from archive.services import workers
 from archive.services.broker import with_broker
 from archive.services.shared import SharedService
@@ -19,7 +20,7 @@ from archive.work.schedule import nightly_schedule
 @contextmanager
 def scheduled(archive: Archive) -> Iterator[list[SharedService]]:
     """The services to keep alive. Wrong settings are refused now, not in the middle of the night."""
-    nightly_schedule(), webhook_url(), MatchLimits.from_environment()
+    nightly_schedule(), webhook_url(), MatchLimits.from_environment(), read_schedule(archive.settings)
     with with_broker(archive.settings) as (settings, services):
         with closing(Sender(settings, queue_name(archive, "nightly"))) as sender:
             sender.check()

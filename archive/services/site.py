@@ -1,10 +1,14 @@
 """The site, under gunicorn in a child process."""
 
+import os
 import socket
 import sys
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
+from archive.connection import open_archive
 from archive.errors import ServiceError
+from archive.logs import log_level
 from archive.services.foreground import supervise
 from archive.services.shared import SharedService
 from archive.settings import Settings
@@ -20,6 +24,16 @@ def listen(host: str, port: int) -> socket.socket:
         ) from error
 
 
+def with_own_role(settings: Settings) -> Settings:
+    """Tried now, so that a wrong one is a message and not a site that only ever says 503."""
+    log_level()
+    if address := os.environ.get("OCCULTA_SITE_DATABASE_URL", "").strip():
+        settings = replace(settings, database_url=address)
+        with open_archive(settings):
+            pass
+    return settings
+
+
 def serve(
     settings: Settings,
     listener: socket.socket,
@@ -33,6 +47,9 @@ def serve(
         "--threads=4",
         "--preload",
         "--keep-alive=0",
+        "--limit-request-line=8190",
+        "--limit-request-fields=100",
+        "--limit-request-field_size=8190",
     ]
     options += ["--timeout=300", "--graceful-timeout=3", "--log-level=warning", "--no-control-socket"]
     # Without this, gunicorn would run a gunicorn.conf.py that happens to lie in the working folder.

@@ -4,6 +4,7 @@ import hashlib
 import os
 import sys
 
+from archive.logs import log_level
 from archive.services.shared import SharedService
 from archive.settings import Settings
 
@@ -23,6 +24,7 @@ def command(queue: str, count: int) -> list[str]:
 
 
 def environment(settings: Settings) -> dict[str, str]:
+    log_level()
     # One retrieval a core is faster than threads inside each.
     single_threaded = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     # Otherwise glibc hands each large array's memory back, and the next one must fault it in again.
@@ -32,7 +34,7 @@ def environment(settings: Settings) -> dict[str, str]:
 
 def shared(settings: Settings, name: str, arguments: list[str]) -> SharedService:
     """One for each set of URLs, since commands with the same home may name different ones."""
-    identity = repr((settings.database_url, settings.broker_url, settings.store_folder))
+    identity = repr((settings.database_url, settings.broker_url, settings.store_address))
     return SharedService(
         name=f"{name}-{hashlib.sha256(identity.encode()).hexdigest()[:8]}",
         folder=settings.folder("run"),

@@ -18,11 +18,13 @@ from archive.collocation.subjects import digest
 from archive.connection import Archive
 from archive.errors import ServiceError
 from archive.gnss.rows import add_gnss_product
+from archive.secrets import scrubbed
 from archive.solutions.choice import choose, orbiter_name, subject_of
 from archive.solutions.job import MODELS, Given, Job
 from archive.store import Store
-from archive.work.dispatch import RESEND_AFTER, running_workers
+from archive.work.dispatch import running_workers
 from archive.work.queue import SOLVE_TASK, Sender, queue_name
+from archive.work.run import RESEND_AFTER
 from processing.errors import OccultaError
 from processing.software import VERSION
 from processing.text import printable
@@ -138,7 +140,7 @@ def do_solution(archive: Archive, number: int) -> None:
             known = isinstance(error, OccultaError)
             solution.state = "failed"
             solution.reason = printable(
-                str(error) if known else f"internal error: {type(error).__name__}: {error}"
+                scrubbed(str(error) if known else f"internal error: {type(error).__name__}: {error}")
             )
 
 

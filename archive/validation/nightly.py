@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from typing import Any
@@ -103,9 +103,17 @@ def _attempt(archive: Archive, version: int, day: date, limits: MatchLimits, tod
 
 
 def run_night(
-    archive: Archive, today: date | None = None, report: Callable[[int, int], None] = lambda done, total: None
+    archive: Archive,
+    today: date | None = None,
+    report: Callable[[int, int], None] = lambda done, total: None,
+    problems: Sequence[str] = (),
 ) -> NightSummary:
-    limits, today, summary = MatchLimits.from_environment(), today or utc_today(), NightSummary()
+    """`problems` are those of the steps before it."""
+    limits, today, summary = (
+        MatchLimits.from_environment(),
+        today or utc_today(),
+        NightSummary(problems=list(problems)),
+    )
     absorb_changes(archive, limits)
     with archive.snapshot() as session:
         versions = _active_versions(session, summary)
@@ -124,7 +132,7 @@ def run_night(
         session.execute(update(ArchiveIdentity).values(last_night=func.now()))
         merge_tallies(session)
         summary.alerts += alerts.standing(session, Alert.version_id.in_(versions), Alert.day == yesterday)
-    summary.problems += webhook.deliver(archive)
+    summary.problems += webhook.deliver(archive) + webhook.tell(problems)
     return summary
 
 

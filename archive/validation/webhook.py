@@ -5,6 +5,7 @@ import json
 import os
 import urllib.error
 import urllib.request
+from collections.abc import Sequence
 from datetime import timedelta
 from typing import Any
 
@@ -34,9 +35,9 @@ def webhook_url() -> str | None:
     return url or None
 
 
-def _post(url: str, alerts: list[dict[str, Any]]) -> str | None:
+def _post(url: str, alerts: list[dict[str, Any]], problems: Sequence[str] = ()) -> str | None:
     """Why it failed, if it did. The URL is a secret, so the reason never repeats it."""
-    body = json.dumps({"text": "\n".join(map(one_line, alerts)), "alerts": alerts}).encode()
+    body = json.dumps({"text": "\n".join([*map(one_line, alerts), *problems]), "alerts": alerts}).encode()
     try:
         request = urllib.request.Request(url, body, {"Content-Type": "application/json"})
         with urllib.request.build_opener(_NoRedirects).open(request, timeout=_TIMEOUT):
@@ -70,3 +71,9 @@ def deliver(archive: Archive) -> list[str]:
             for alert in alerts:
                 alert.delivered_at = func.now()
     return []
+
+
+def tell(problems: Sequence[str]) -> list[str]:
+    """They are not kept, since each night meets them afresh for as long as they last."""
+    failure = (url := webhook_url()) and problems and _post(url, [], problems[:_BATCH])
+    return [f"the webhook did not take the night's problems ({failure})"] if failure else []

@@ -15,6 +15,7 @@ from archive.catalogue.versions import Author, log, named_version
 from archive.collocation.days import lock_validation
 from archive.connection import Archive
 from archive.errors import ServiceError
+from archive.store import key_of
 from processing.errors import UsageError
 
 _DOOMED = table("doomed", *(column(name, BigInteger) for name in ("id", "file_id", "occultation_id")))
@@ -107,8 +108,8 @@ def remove_freed_files(archive: Archive) -> None:
                 return
             try:
                 for sha256 in freed - set(session.scalars(select(File.sha256).where(File.sha256.in_(freed)))):
-                    archive.store.path(sha256).unlink(missing_ok=True)
-            except OSError as error:
+                    archive.store.remove(key_of(sha256))
+            except ServiceError as error:
                 raise ServiceError(
                     f"the draft is deleted, but its files cannot be removed: {error}"
                 ) from error

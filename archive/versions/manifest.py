@@ -16,7 +16,6 @@ from archive.catalogue.versions import named_version
 from archive.connection import Archive
 from archive.errors import NotFoundError, ServiceError
 from archive.export.cells import cell
-from archive.store import checksum
 from processing.errors import UsageError
 from processing.geodesy.time_scales import iso_time
 from processing.text import printable
@@ -95,10 +94,10 @@ def export_manifest(archive: Archive, name: str, path: Path) -> None:
         if version.manifest is None:
             write_manifest(session, version, path)
             return
-        stored = archive.store.path(version.manifest.sha256)
-        if not stored.is_file() or checksum(stored) != version.manifest.sha256:
+        if not archive.store.is_sound(version.manifest.sha256):
             raise ServiceError(f"the stored manifest {version.manifest.sha256} is missing or damaged")
-        shutil.copyfile(stored, path)
+        with archive.store.local(version.manifest.sha256) as stored:
+            shutil.copyfile(stored, path)
 
 
 def citation_fields(

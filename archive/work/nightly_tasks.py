@@ -1,6 +1,5 @@
 """What the nightly worker and beat load. Their queue is their own, so processing never delays them."""
 
-import logging
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
@@ -8,16 +7,16 @@ from celery.signals import worker_ready
 
 from archive.connection import Archive
 from archive.settings import Settings
-from archive.validation.alerts import one_line
-from archive.validation.nightly import last_night, run_night
+from archive.validation.nightly import last_night
+from archive.work.night import logged_night
+from archive.work.presence import announced
 from archive.work.queue import make_celery, queue_name
 from archive.work.schedule import NIGHTLY_TASK, nightly_schedule
 
-_log = logging.getLogger(__name__)
 _settings = Settings.from_environment()
 _archive = Archive(_settings)
 
-celery = make_celery(_settings)
+celery = announced(make_celery(_settings))
 celery.conf.update(
     timezone="UTC",
     task_default_queue=queue_name(_archive, "nightly"),
@@ -33,9 +32,7 @@ _archive.engine.dispose()
 
 @celery.task(name=NIGHTLY_TASK)
 def nightly() -> None:
-    summary = run_night(_archive)
-    for line in (*map(one_line, summary.alerts), *summary.problems):
-        _log.warning("%s", line)
+    logged_night(_archive)
 
 
 @worker_ready.connect

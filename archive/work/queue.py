@@ -1,5 +1,6 @@
 """Celery's configuration, shared by those who send and those who work."""
 
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
@@ -10,11 +11,24 @@ from sqlalchemy import select
 from archive.catalogue.models import ArchiveIdentity
 from archive.connection import Archive
 from archive.errors import ServiceError
-from archive.settings import Settings, without_secrets
+from archive.search.parsing import number
+from archive.secrets import without_secrets
+from archive.settings import Settings
 from processing.errors import UsageError
 
 RETRIEVE_TASK, SOLVE_TASK = "occulta.retrieve", "occulta.solve"
+# What users call each queue, and its name in the broker.
+QUEUES = {"new": "new", "reprocessing": "bulk", "reports": "nightly"}
 _SCHEMES = ("redis://", "rediss://", "redis+socket://", "amqp://", "amqps://", "pyamqp://")
+
+
+def _task_seconds() -> float:
+    try:
+        return number(
+            os.environ.get("OCCULTA_TASK_SECONDS", "").strip() or "600", 1, 86400, "OCCULTA_TASK_SECONDS"
+        )
+    except ValueError as error:
+        raise UsageError(str(error)) from None
 
 
 def make_celery(settings: Settings) -> Celery:
@@ -31,10 +45,12 @@ def make_celery(settings: Settings) -> Celery:
         task_ignore_result=True,
         task_acks_late=True,
         task_reject_on_worker_lost=True,
-        task_time_limit=600,
+        task_time_limit=_task_seconds(),
         worker_prefetch_multiplier=2,
         worker_enable_remote_control=False,
         broker_connection_retry_on_startup=True,
+        broker_connection_max_retries=None,
+        worker_cancel_long_running_tasks_on_connection_loss=False,
     )
     return celery
 
@@ -44,8 +60,8 @@ def queue_name(archive: Archive, purpose: str) -> str:
         return f"occulta.{session.scalars(select(ArchiveIdentity.id)).one().hex[:12]}.{purpose}"
 
 
-def retrieval_queues(archive: Archive) -> str:
-    return ",".join(queue_name(archive, purpose) for purpose in ("new", "bulk"))
+def retrieval_queues(archive: Archive, queues: Sequence[str] = ("new", "reprocessing")) -> str:
+    return ",".join(queue_name(archive, QUEUES[queue]) for queue in queues)
 
 
 class Sender:

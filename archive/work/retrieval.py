@@ -18,9 +18,11 @@ from archive.catalogue.store_lock import lock_for_adding
 from archive.catalogue.versions import held
 from archive.collocation.backgrounds import has_newer_background
 from archive.connection import Archive
+from archive.errors import StoreError
 from archive.gnss.rows import input_rows
 from archive.gnss.staleness import is_outranked
 from archive.search.results import batches
+from archive.secrets import scrubbed
 from archive.work.outcomes import Outcome, outcome_of, without_profile
 from processing.errors import OccultaError
 from processing.text import printable
@@ -127,16 +129,24 @@ def _begin(
 
 
 def _finish(archive: Archive, numbers: Sequence[int]) -> None:
-    with archive.transaction() as session:
-        claimed = _claim(session, numbers)
-        for number, kind in sorted({(work.version_id, work.kind) for work in claimed}):
-            if (version := held(session, Version.id == number)) is not None:
-                alike = [work for work in claimed if (work.version_id, work.kind) == (number, kind)]
-                _make(archive, session, version, alike)
-        session.execute(
-            delete(Work).where(among(Work.id, [work.id for work in claimed])),
-            execution_options={"synchronize_session": False},
-        )
+    try:
+        with archive.transaction() as session:
+            claimed = _claim(session, numbers)
+            for number, kind in sorted({(work.version_id, work.kind) for work in claimed}):
+                if (version := held(session, Version.id == number)) is not None:
+                    alike = [work for work in claimed if (work.version_id, work.kind) == (number, kind)]
+                    _make(archive, session, version, alike)
+            session.execute(
+                delete(Work).where(among(Work.id, [work.id for work in claimed])),
+                execution_options={"synchronize_session": False},
+            )
+    except StoreError as error:
+        with archive.transaction() as session:
+            for work in _claim(session, numbers):
+                work.attempts, work.blocked = max(work.attempts - 1, 0), str(error)
+        raise
+    if claimed:
+        _log.info("work is done", extra={"facts": {"work": [work.id for work in claimed]}})
 
 
 def _do_alone(archive: Archive, number: int) -> None:
@@ -145,12 +155,12 @@ def _do_alone(archive: Archive, number: int) -> None:
         try:
             return _finish(archive, [number])
         except Exception as error:
-            if isinstance(error, OperationalError) or begun[0].attempts > MOST_ATTEMPTS:
+            if isinstance(error, OperationalError | StoreError) or begun[0].attempts > MOST_ATTEMPTS:
                 raise
             _log.exception("attempt %d at work %d failed", begun[0].attempts, number)
             known = isinstance(error, OccultaError)
             last_error = printable(
-                str(error) if known else f"internal error: {type(error).__name__}: {error}"
+                scrubbed(str(error) if known else f"internal error: {type(error).__name__}: {error}")
             )
     return None
 
@@ -160,7 +170,7 @@ def do_batch(archive: Archive, numbers: Sequence[int]) -> None:
     together = [work.id for work in _begin(archive, numbers, Work.attempts == 0)]
     try:
         _finish(archive, together)
-    except OperationalError:
+    except (OperationalError, StoreError):
         raise
     except Exception:
         _log.exception("work %s failed together", together)

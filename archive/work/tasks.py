@@ -6,10 +6,12 @@ from functools import cache
 from archive.connection import Archive
 from archive.settings import Settings
 from archive.solutions.work import do_solution
+from archive.work.presence import announced
 from archive.work.queue import RETRIEVE_TASK, SOLVE_TASK, make_celery
 from archive.work.retrieval import do_batch
+from archive.work.schedule import NIGHTLY_TASK
 
-celery = make_celery(Settings.from_environment())
+celery = announced(make_celery(Settings.from_environment()))
 
 
 @cache
@@ -29,3 +31,10 @@ def retrieve_batch(work: list[int]) -> None:
 def solve(solutions: list[int]) -> None:
     for number in solutions:
         do_solution(_archive(), number)
+
+
+@celery.task(name=NIGHTLY_TASK, acks_late=False, time_limit=7 * 86400)
+def nightly() -> None:
+    from archive.work.night import logged_night
+
+    logged_night(_archive())

@@ -18,7 +18,15 @@ from typing import IO, Any
 import ncompress
 
 from processing.errors import InputError
-from processing.formats.limits import DEEPEST_NESTING, LARGEST_FIELD_FILE, LARGEST_FILE
+from processing.formats.limits import (
+    DEEPEST_NESTING,
+    LARGEST_FIELD_FILE,
+    LARGEST_FILE,
+    LARGEST_UNPACKED,
+    LEAST_UNPACKED,
+    MOST_EXPANSION,
+    MOST_MEMBERS,
+)
 from processing.text import printable
 
 _STREAM_ERRORS = (
@@ -200,12 +208,35 @@ def _unpack(
         yield Refusal(location, _cause(error))
 
 
+def _within_limits(found: Iterator[Member | Refusal], location: str, size: int) -> Iterator[Member | Refusal]:
+    """A pipe has no size. What is refused for its size has been unpacked that far, and so counts."""
+    total, limit = (
+        0,
+        min(max(MOST_EXPANSION * size, LEAST_UNPACKED), LARGEST_UNPACKED) if size else LARGEST_UNPACKED,
+    )
+    for count, member in enumerate(found, 1):
+        if total > limit or count > MOST_MEMBERS:
+            cause = (
+                f"it unpacks to more than the limit of {limit / 1024**3:.0f} GiB or {MOST_MEMBERS:,} files"
+            )
+            yield Refusal(location, f"{cause}; the rest was not read")
+            return
+        if isinstance(member, Refusal):
+            total += LARGEST_FILE * member.cause.startswith("larger than")
+        else:
+            total += (
+                member.content.stat().st_size if isinstance(member.content, Path) else len(member.content)
+            )
+        yield member
+
+
 def _walk(path: Path, visited: set[Path]) -> Iterator[Member | Refusal]:
     location = printable(os.fsdecode(path))
     try:
         if not path.is_dir():
             with path.open("rb") as stream:
-                yield from _unpack(stream, location, path.name, 0, os.fstat(stream.fileno()).st_size)
+                size = os.fstat(stream.fileno()).st_size
+                yield from _within_limits(_unpack(stream, location, path.name, 0, size), location, size)
         elif path.resolve() not in visited:
             visited.add(path.resolve())
             for child in sorted(path.iterdir()):

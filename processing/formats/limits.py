@@ -12,3 +12,7 @@ MOST_OBSERVATIONS = 150_000_000
 MOST_SATELLITES = 2000
 # Hatanaka's compression unpacks to several times its size.
 LARGEST_COMPACT_RINEX = 128 * 1024**2
+READER_MEMORY = 16 * 1024**3
+# All that one packed file holds: at most this, and beyond the least no more than so many times its size.
+LARGEST_UNPACKED, LEAST_UNPACKED, MOST_EXPANSION = 256 * 1024**3, 2 * 1024**3, 200
+MOST_MEMBERS = 1_000_000

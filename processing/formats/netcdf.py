@@ -61,7 +61,9 @@ class NetcdfFile:
             raise InputError(f"the netCDF file is cut off or damaged ({error.strerror})") from error
         self.dataset.set_auto_maskandscale(False)
         self.dataset.set_auto_chartostring(False)
-        self._variables = {name.lower(): variable for name, variable in self.dataset.variables.items()}
+        # A name in the root hides the same one in a group.
+        groups = *self.dataset.groups.values(), self.dataset
+        self._variables = {name.lower(): each for group in groups for name, each in group.variables.items()}
         self._attributes = {name.lower(): name for name in self.dataset.ncattrs()}
 
     def close(self) -> None:

@@ -9,6 +9,7 @@ from pathlib import Path
 from processing.errors import InputError
 from processing.formats import (
     antex,
+    aws,
     bufr,
     cdaac_columns,
     cdaac_phase,
@@ -44,6 +45,9 @@ FORMATS = (
     profile_file.FORMAT,
     excess_phase_file.FORMAT,
     raw_phase_file.FORMAT,
+    aws.PHASE,
+    aws.REFRACTIVITY,
+    aws.MOIST,
     ropp.FORMAT,
     cdaac_phase.FORMAT,
     cdaac_profiles.ATMOSPHERE,

@@ -7,8 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 import psutil
 
 from archive.connection import open_archive
+from archive.secrets import without_secrets
 from archive.services import unprivileged
-from archive.settings import Settings, without_secrets
+from archive.settings import Settings
 from archive.status import totals
 from tests.support.services import OCCULTA, run_occulta
 

@@ -17,7 +17,6 @@ from archive.search.results import search
 from archive.services.broker import with_broker
 from archive.status import totals, version_names
 from archive.store import checksum
-from archive.work import dispatch
 from archive.work.dispatch import process
 from archive.work.planning import Request
 from archive.work.queue import Sender
@@ -101,8 +100,8 @@ def test_lost_messages_killed_workers_and_a_rival_run_cost_nothing(archive, tmp_
                 worker.kill()
 
     monkeypatch.setattr(Sender, "send", lossy)
-    monkeypatch.setattr(dispatch, "RESEND_AFTER", 2.0)
-    monkeypatch.setattr(dispatch, "_WINDOW", 12)
+    monkeypatch.setattr("archive.work.run.RESEND_AFTER", 2.0)
+    monkeypatch.setattr("archive.work.run._WINDOW", 12)
     with ThreadPoolExecutor(2) as pool:
         runs = [
             pool.submit(process, archive, Request("v1", INPUTS), report)

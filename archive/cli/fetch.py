@@ -1,0 +1,156 @@
+"""Commands that bring data in unattended."""
+
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from archive.cli.options import json_option, recipe_option
+from archive.cli.output import counted, print_json, progress, say, until_stopped
+from archive.search import parsing
+from processing.errors import UsageError
+
+if TYPE_CHECKING:
+    from archive.fetch.ledger import FetchSummary
+
+_version_option = click.option("--version", metavar="NAME", help="Ingest into this. Default: as `ingest`.")
+_process_option = click.option("--process", "target", metavar="NAME", help="Then process into this version.")
+_POLL, _AFTER_OUTAGE = 2.0, 15.0
+
+
+def _finish(summary: "FetchSummary", as_json: bool) -> None:
+    from archive.fetch.ledger import STATES
+
+    for line in (
+        *(f"Missing {each}" for each in summary.missing),
+        *(f"Error: {each}" for each in summary.problems),
+    ):
+        say(line)
+    if as_json:
+        print_json(summary.as_json())
+    else:
+        counts = ", ".join(f"{summary.counts[state]:,} {state}" for state in STATES)
+        click.echo(f"{counts}; {counted(summary.added, 'file')} added.")
+    raise SystemExit(1 if summary.problems else 0)
+
+
+@click.command()
+@click.argument("source", required=False)
+@click.option("--start", metavar="DATE", help="The first day.")
+@click.option("--end", metavar="DATE", help="The last day. Default: the first.")
+@click.option("--mission", metavar="NAMES", multiple=True, help="cdaac, aws: like cosmic2.")
+@click.option(
+    "--type",
+    metavar="NAMES",
+    multiple=True,
+    help="cdaac: conPhs (default), atmPrf... aws: l1b (default), l2a, l2b.",
+)
+@click.option("--stream", metavar="NAME", help="cdaac: nrt (default), postProc, repro2021...")
+@click.option("--centre", metavar="NAME", help="aws: ucar (default), romsaf, jpl or eumetsat.")
+@click.option("--layout", metavar="NAME", help="aws: v1.1 (default) or v2.0.")
+@click.option("--station", metavar="IDS", multiple=True, help="igra: like GMM00010393. Default: all.")
+@click.option("--hours", metavar="N", help="era5: between fields. Default: 6.")
+@click.option("--grid", metavar="DEGREES", help="era5: default 0.25.")
+@click.option("--template", metavar="ADDRESS", multiple=True, help="products: with {year}, {doy}, {week}...")
+@click.option("--again", is_flag=True, help="Also fetch what has been fetched before.")
+@_version_option
+@_process_option
+@json_option
+def fetch(
+    source: str | None,
+    start: str | None,
+    end: str | None,
+    again: bool,
+    version: str | None,
+    target: str | None,
+    as_json: bool,
+    **options: Any,
+) -> None:
+    """Download and ingest from cdaac, aws, igra, era5 or products. Without a source, what is scheduled."""
+    from archive.connection import open_archive
+    from archive.fetch import fetching, schedule
+    from archive.fetch.ledger import FetchSummary
+    from archive.fetch.order import order_of
+    from archive.settings import Settings
+
+    if source is None:
+        settings = Settings.from_environment()
+        if any((start, end, again, version, target, *options.values())) or not schedule.read_schedule(
+            settings
+        ):
+            raise UsageError(
+                f"name a source, or give no option and list them in {schedule.schedule_path(settings)}"
+            )
+        with open_archive(settings) as archive:
+            summary = schedule.run_schedule(archive)
+    else:
+        try:
+            days = parsing.day(start or ""), parsing.day(end or start or "")
+        except ValueError as error:
+            raise UsageError(f"--start and --end: {error}") from None
+        order, summary = order_of(source, *days, options, version), FetchSummary()
+        with open_archive() as archive:
+            with progress("Addresses") as advance:
+                fetching.fetch(
+                    archive, order, summary, again, lambda so_far: advance(so_far.counts.total(), None)
+                )
+            schedule.follow_up(archive, [schedule.request_for(order, target)] if target else [], summary)
+    _finish(summary, as_json)
+
+
+@click.command()
+@click.argument("folder", type=click.Path(path_type=Path, exists=True, file_okay=False))
+@click.option(
+    "--settle",
+    metavar="SECONDS",
+    type=click.FloatRange(0, 86400),
+    default=10.0,
+    show_default=True,
+    help="How long a file must lie still.",
+)
+@click.option("--once", is_flag=True, help="Take what is there now, and end.")
+@_version_option
+@_process_option
+@recipe_option
+def watch(
+    folder: Path, settle: float, once: bool, version: str | None, target: str | None, recipe: str | None
+) -> None:
+    """Ingest each file that is delivered into a folder, once it is whole."""
+    import logging
+
+    from archive.connection import UNAVAILABLE, open_archive
+    from archive.fetch.ledger import FetchSummary, Ledger
+    from archive.fetch.schedule import follow_up
+    from archive.fetch.watching import take_deliveries
+    from archive.logs import start_logging
+    from archive.search.filters import Filters
+    from archive.work.planning import Request, dry_run
+
+    requests = [Request(target, Filters(version=None, kind=None, quality="any"), recipe)] if target else []
+    log, owed = logging.getLogger(__name__), True
+    with open_archive() as archive:
+        for request in requests:
+            dry_run(archive, request)
+        if once:
+            take_deliveries(Ledger(archive, version, summary := FetchSummary()), folder, settle)
+            follow_up(archive, requests, summary)
+            _finish(summary, False)
+        start_logging()
+        log.info("watching", extra={"facts": {"folder": str(folder)}})
+        with until_stopped():
+            while True:
+                try:
+                    owed |= bool(take_deliveries(Ledger(archive, version, FetchSummary()), folder, settle))
+                    if owed:
+                        follow_up(archive, requests, summary := FetchSummary())
+                        for problem in summary.problems:
+                            log.warning("%s", problem)
+                    owed = False
+                    time.sleep(_POLL)
+                except UNAVAILABLE as error:
+                    log.error("%s", error)
+                    time.sleep(_AFTER_OUTAGE)
+                    owed = True
+                    for service in archive.services:
+                        service.ensure_running()

@@ -1,0 +1,136 @@
+"""Where CDAAC, the AWS bucket, IGRA and the centres of orbits and clocks keep each day's files."""
+
+import re
+from collections.abc import Iterator
+from datetime import date
+from itertools import product
+from urllib.parse import quote, unquote, urlencode, urlsplit
+from xml.etree import ElementTree
+
+from archive.errors import ServiceError
+from archive.fetch.downloader import Downloader
+from archive.fetch.order import Item, Order
+from processing.errors import UsageError
+
+_CDAAC_TYPES = (
+    "atmPhs",
+    "conPhs",
+    "ionPhs",
+    "leoOrb",
+    "atmPrf",
+    "wetPrf",
+    "wetPf2",
+    "ionPrf",
+    "bfrPrf",
+    "echPrf",
+    "eraPrf",
+)
+_CDAAC_STREAMS = {"postproc": "postProc", "provisional/spaceweather": "provisional/spaceWeather"}
+_AWS_TYPES = {"l1b": "calibratedPhase", "l2a": "refractivityRetrieval", "l2b": "atmosphericRetrieval"}
+_GPS_EPOCH = date(1980, 1, 6)
+
+
+def cdaac(order: Order, _: Downloader) -> Iterator[Item]:
+    types = {name.lower(): name for name in _CDAAC_TYPES}
+    choices = list(product(*(order.options[key] for key in ("mission", "stream", "type"))))
+    for day, (mission, stream, kind) in product(order.days, choices):
+        stream, kind = _CDAAC_STREAMS.get(stream.lower(), stream.lower()), types.get(kind.lower(), kind)
+        level = "level2" if kind.endswith(("Prf", "Pf2")) else "level1b"
+        label = "prov1" if stream.startswith("provisional") else stream.rpartition("/")[2]
+        name = f"{kind}_{label}_{day:%Y_%j}.tar.gz"
+        yield Item(f"{order.address}/{mission.lower()}/{stream}/{level}/{day:%Y/%j}/{name}", name, day)
+
+
+def _bucket(base: str, prefix: str, day: date, downloader: Downloader) -> Iterator[Item]:
+    query, tokens, found = {"list-type": "2", "prefix": prefix}, set(), False
+    while True:
+        try:
+            page = ElementTree.fromstring(downloader.text(f"{base}/?{urlencode(query)}"))
+            for entry in page.iterfind("{*}Contents"):
+                key, size, tag = (entry.findtext(f"{{*}}{name}", "") for name in ("Key", "Size", "ETag"))
+                if not key.endswith("/"):
+                    found = True
+                    yield Item(f"{base}/{quote(key)}", key.rpartition("/")[2], day, int(size), tag or None)
+        except (ElementTree.ParseError, ValueError):
+            page = None
+        if page is None or not page.tag.endswith("ListBucketResult"):
+            raise ServiceError(f"{base} does not answer as a bucket does")
+        if (token := page.findtext("{*}NextContinuationToken")) is None or token in tokens:
+            break
+        tokens.add(token)
+        query["continuation-token"] = token
+    if not found:
+        yield Item(f"{base}/{prefix}", "", day, missing=True)
+
+
+def aws(order: Order, downloader: Downloader) -> Iterator[Item]:
+    choices = (
+        [word.lower() for word in order.options[key]] for key in ("mission", "centre", "type", "layout")
+    )
+    for day, (mission, centre, kind, layout) in product(order.days, product(*choices)):
+        kind = next((short for short, long in _AWS_TYPES.items() if kind == long.lower()), kind)
+        if kind not in _AWS_TYPES or layout.removeprefix("v") not in ("1.1", "2.0"):
+            raise UsageError(
+                f"for aws, the type is one of {', '.join(_AWS_TYPES)}, and the layout v1.1 or v2.0"
+            )
+        old, new = f"v1.1/{centre}/{mission}/{_AWS_TYPES[kind]}", f"v2.0/gnssro_{mission}_{centre}_{kind}"
+        yield from _bucket(
+            order.address, f"contributed/{old if '1.1' in layout else new}/{day:%Y/%m/%d}/", day, downloader
+        )
+
+
+def igra(order: Order, downloader: Downloader) -> Iterator[Item]:
+    """The file of recent years where that reaches back far enough, and else a station's whole record."""
+    stations = [name.upper() for name in order.options["station"]]
+    if stations == ["ALL"]:
+        listed = re.findall(
+            r"(?m)^(\w{11}) .{60}(\d{4}) (\d{4})",
+            downloader.text(f"{order.address}/doc/igra2-station-list.txt"),
+        )
+        if not listed:
+            raise ServiceError("IGRA's list of stations is not laid out as expected")
+        # The list can be a year behind.
+        stations = [
+            name
+            for name, first, last in listed
+            if int(first) <= order.end.year and int(last) >= order.start.year - 1
+        ]
+    recent = dict(
+        re.findall(
+            r"(\w{11})-data-beg(\d{4})\.txt\.zip", downloader.text(f"{order.address}/access/data-y2d/")
+        )
+    )
+    since = int(min(recent.values(), default=9999))
+    for station in stations:
+        if since <= order.start.year:
+            name = f"{station}-data-beg{recent.get(station, since)}.txt.zip"
+            yield Item(f"{order.address}/access/data-y2d/{name}", name, None, missing=station not in recent)
+        else:
+            yield Item(
+                f"{order.address}/access/data-por/{station}-data.txt.zip",
+                f"{station}-data.txt.zip",
+                order.end,
+            )
+
+
+def products(order: Order, _: Downloader) -> Iterator[Item]:
+    if not (templates := order.options["template"] or order.address.split()):
+        raise UsageError("products needs a template, or the setting OCCULTA_PRODUCTS_URL")
+    for day, address in product(order.days, templates):
+        week, weekday = divmod((day - _GPS_EPOCH).days, 7)
+        fields = {
+            "year": "%Y",
+            "yy": "%y",
+            "month": "%m",
+            "day": "%d",
+            "doy": "%j",
+            "week": f"{week:04d}",
+            "weekday": str(weekday),
+        }
+        for name, form in fields.items():
+            address = re.sub(rf"(?i)\{{{name}\}}", day.strftime(form), address)
+        if "{" in address:
+            raise UsageError(
+                f"a template may hold {', '.join(f'{{{name}}}' for name in fields)}, and no other field"
+            )
+        yield Item(address, unquote(urlsplit(address).path).rpartition("/")[2], day)

@@ -1,0 +1,57 @@
+"""A folder that files are delivered into. Nothing in it is moved or removed."""
+
+import errno
+import fcntl
+import signal
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
+
+from archive.fetch.ledger import Ledger
+from processing.text import printable
+
+_UNFINISHED = (".part", ".partial", ".filepart", ".tmp", ".temp", ".crdownload", ".download", "~")
+_MOST_FILES = 500
+
+
+def _is_open_for_writing(path: Path) -> bool:
+    """Linux refuses a lease on such a file. It can tell only for a local file that is ours."""
+    try:
+        with path.open("rb") as stream:
+            # The usual signal for a broken lease would end this process.
+            fcntl.fcntl(stream, fcntl.F_SETSIG, signal.SIGURG)
+            fcntl.fcntl(stream, fcntl.F_SETLEASE, fcntl.F_RDLCK)
+    except (OSError, AttributeError) as error:
+        return getattr(error, "errno", None) == errno.EAGAIN
+    return False
+
+
+def _at_rest(folder: Path, settle: float) -> Iterator[tuple[Path, tuple[str, str]]]:
+    for path in sorted(folder.rglob("*")):
+        hidden = any(part.startswith(".") for part in path.relative_to(folder).parts)
+        if not hidden and not path.name.lower().endswith(_UNFINISHED) and path.is_file():
+            with suppress(FileNotFoundError):
+                status = path.stat()
+                # A copy may set the time of modification, but not that of the last change.
+                if status.st_size and time.time() - status.st_ctime >= settle:
+                    yield path, (printable(str(path)), f"{status.st_size} {status.st_mtime_ns}")
+
+
+def take_deliveries(ledger: Ledger, folder: Path, settle: float) -> int:
+    """Ingest each new or changed file that has lain still for `settle` seconds, and say how many."""
+    files, count = _at_rest(folder.resolve(), settle), 0
+    while some := dict(islice(files, _MOST_FILES)):
+        known = {
+            address: row.validator
+            for address, row in ledger.known([each[0] for each in some.values()]).items()
+        }
+        new = {
+            path: own
+            for path, own in some.items()
+            if known.get(own[0]) != own[1] and not _is_open_for_writing(path)
+        }
+        ledger.ingest(new)
+        count += len(new)
+    return count

@@ -1,0 +1,45 @@
+"""The logs of what runs unattended: one JSON object a line, on standard error."""
+
+import json
+import logging
+import os
+from datetime import UTC, datetime
+
+from archive.secrets import scrubbed
+from processing.errors import UsageError
+
+_LEVELS = ("debug", "info", "warning", "error")
+
+
+class JsonLines(logging.Formatter):
+    """Pass `extra={"facts": {...}}` for fields of their own."""
+
+    def format(self, record: logging.LogRecord) -> str:
+        entry = {
+            "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
+            "level": record.levelname.lower(),
+            "logger": record.name,
+            "process": record.process,
+            "message": record.getMessage(),
+            **getattr(record, "facts", {}),
+            **({"error": self.formatException(record.exc_info)} if record.exc_info else {}),
+        }
+        return json.dumps(
+            {name: scrubbed(each) if isinstance(each, str) else each for name, each in entry.items()}
+        )
+
+
+def log_level() -> str:
+    level = os.environ.get("OCCULTA_LOG_LEVEL", "").strip().lower() or "info"
+    if level not in _LEVELS:
+        raise UsageError(f"OCCULTA_LOG_LEVEL must be one of {', '.join(_LEVELS)}")
+    return level.upper()
+
+
+def start_logging(**_: object) -> None:
+    """Libraries give only their warnings, since their detail can hold keys."""
+    handler = logging.StreamHandler()
+    handler.setFormatter(JsonLines())
+    logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
+    logging.captureWarnings(True)
+    logging.getLogger("archive").setLevel(log_level())

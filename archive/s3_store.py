@@ -1,0 +1,111 @@
+"""The store in an S3 bucket. The client is told its address and keys, and looks for none elsewhere."""
+
+import errno
+import io
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from archive.errors import StoreError
+from archive.secrets import scrubbed
+from archive.store import Store, key_of, opened
+from processing.errors import UsageError
+
+_SETTINGS = ("ENDPOINT", "ACCESS_KEY", "SECRET_KEY")
+
+
+class S3Store(Store):
+    def __init__(self, address: str) -> None:
+        self._bucket, _, prefix = address.removeprefix("s3://").partition("/")
+        self._given = [os.environ.get(f"OCCULTA_S3_{name}", "").strip() for name in _SETTINGS]
+        if (
+            not all(self._given)
+            or "@" in self._bucket
+            or not self._given[0].startswith(("http://", "https://"))
+        ):
+            names = ", ".join(f"OCCULTA_S3_{name}" for name in _SETTINGS)
+            raise UsageError(f"a store like s3://bucket/folder needs {names}; the first starts with https://")
+        self.address, self._prefix = address, prefix.strip("/") + "/" * bool(prefix.strip("/"))
+
+    @cached_property
+    def _client(self) -> Any:
+        import boto3
+        from botocore.config import Config
+        from botocore.session import Session
+
+        ignored = {"profile": None, "config_file": os.devnull, "credentials_file": os.devnull}
+        unset = {name: (None, None, value, None) for name, value in ignored.items()}
+        options = Config(
+            retries={"mode": "standard", "max_attempts": 3},
+            connect_timeout=10,
+            defaults_mode="legacy",
+            s3={"addressing_style": "path"},
+            # Many servers know none of Amazon's newer checksums, and every read is checked against its name.
+            request_checksum_calculation="when_required",
+            response_checksum_validation="when_required",
+        )
+        endpoint, access, secret = self._given
+        region = os.environ.get("OCCULTA_S3_REGION", "").strip() or "us-east-1"
+        session = boto3.Session(access, secret, region_name=region, botocore_session=Session(unset))
+        return session.client("s3", endpoint_url=endpoint, config=options)
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        from boto3.exceptions import Boto3Error
+        from botocore.exceptions import BotoCoreError, ClientError
+
+        try:
+            yield
+        except (BotoCoreError, Boto3Error, ClientError) as error:
+            if isinstance(error, ClientError) and error.response["Error"].get("Code") in (
+                "NoSuchKey",
+                "InvalidRange",
+            ):
+                raise FileNotFoundError(errno.ENOENT, "it is not in the bucket, or is cut short") from None
+            raise StoreError(f"the store at {self.address} cannot be used: {scrubbed(str(error))}") from None
+
+    def _write(self, content: bytes | Path, sha256: str) -> None:
+        key = self._prefix + key_of(sha256)
+        with self._explained(), opened(content) as stream:
+            if isinstance(stream, io.BytesIO):
+                self._client.put_object(Bucket=self._bucket, Key=key, Body=stream)
+            else:
+                self._client.upload_fileobj(stream, self._bucket, key)
+
+    @contextmanager
+    def _reading(self, sha256: str, offset: int = 0, length: int | None = None) -> Iterator[Any]:
+        part = (
+            {"Range": f"bytes={offset}-{offset + length - 1 if length else ''}"} if offset or length else {}
+        )
+        with self._explained():
+            answer = self._client.get_object(Bucket=self._bucket, Key=self._prefix + key_of(sha256), **part)
+            with closing(answer["Body"]) as stream:
+                yield stream
+
+    @contextmanager
+    def local(self, sha256: str) -> Iterator[Path]:
+        with tempfile.NamedTemporaryFile(prefix="occulta-") as copy:
+            with self._reading(sha256) as stream:
+                shutil.copyfileobj(stream, copy, 1 << 20)
+            copy.flush()
+            yield Path(copy.name)
+
+    def remove(self, key: str) -> None:
+        with self._explained():
+            self._client.delete_object(Bucket=self._bucket, Key=self._prefix + key)
+
+    def listing(self, folder: str) -> Iterator[tuple[str, int]]:
+        with self._explained():
+            pages = self._client.get_paginator("list_objects_v2")
+            for page in pages.paginate(Bucket=self._bucket, Prefix=f"{self._prefix}{folder}/"):
+                for entry in page.get("Contents", ()):
+                    yield entry["Key"].removeprefix(self._prefix), entry["Size"]
+
+    def check(self) -> None:
+        with self._explained():
+            self._client.list_objects_v2(Bucket=self._bucket, Prefix=self._prefix, MaxKeys=1)

@@ -1,0 +1,206 @@
+"""The files of the AWS open data bucket, versions 1.1 and 2.0: levels 1b, 2a and 2b."""
+
+import re
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+
+from processing.arrays import Array, median, wrap_longitude
+from processing.errors import InputError
+from processing.formats.interface import Format, Source
+from processing.formats.netcdf import NetcdfFile
+from processing.formats.phase_summary import carrier_frequencies, summarised
+from processing.geodesy.frames import working_from_earth_fixed
+from processing.geodesy.time_scales import utc_from_gps
+from processing.quality.checks import centre_flag
+from processing.records import Direction, Event, ExcessPhase, Origin, Profile, Record, ascending_column
+from processing.satellites import receiver_code, receiver_from_code, transmitter_name
+from processing.validation.moist_air import specific_humidity
+
+# Version 1.1's names are mostly those of 2.0 without underscores. These are the others.
+_RENAMED = {
+    "time_of_profile": ("refTime", "time"),
+    "reference_latitude": ("refLatitude",),
+    "reference_longitude": ("refLongitude",),
+    "geoid_undulation": ("undulation",),
+    "receiver_orbit": ("positionLEO",),
+    "transmitter_orbit": ("positionGNSS",),
+    "water_vapor_partial_pressure": ("waterVaporPressure",),
+}
+_FILL = 9e20
+_UPPER_BAND = 1.5e9
+_DIRECTIONS: dict[float | None, Direction] = {1: "setting", 0: "rising"}
+
+
+def _names(name: str) -> tuple[str, ...]:
+    return name, name.replace("_", ""), *_RENAMED.get(name, ())
+
+
+def _optional(file: NetcdfFile, name: str, first: str | None = None) -> Array | None:
+    """With the dimension `first` in front, since the versions order them differently."""
+    values = file.optional(*_names(name))
+    if values is None:
+        return None
+    dimensions = [each.lower() for each in file.variable(*_names(name)).dimensions]
+    values = np.where(np.abs(values) > _FILL, np.nan, values)
+    return values if first is None else np.moveaxis(values, dimensions.index(first), 0)
+
+
+def _values(file: NetcdfFile, name: str, first: str | None = None) -> Array:
+    if (values := _optional(file, name, first)) is None:
+        raise InputError(f"the variable {name} is missing")
+    return values
+
+
+def _number(file: NetcdfFile, name: str) -> float | None:
+    values = _optional(file, name)
+    return float(values.item()) if values is not None and np.isfinite(values.item()) else None
+
+
+def _seconds(file: NetcdfFile, name: str) -> float:
+    """GPS seconds, also where version 2.0 labels them with a UTC epoch."""
+    if (seconds := _number(file, name)) is None:
+        raise InputError("it does not state its time")
+    return seconds
+
+
+def _event(source: Source, seconds: float) -> Event:
+    file, time = source.netcdf, utc_from_gps(seconds)
+    sender, name = (
+        re.fullmatch(r"([A-Za-z])(\d{1,3})", file.text("occGnss", "transmitter")),
+        file.text("leo", "receiver"),
+    )
+    if sender is None or not re.fullmatch(r"[A-Za-z0-9]{1,40}", name):
+        raise InputError("it does not name its transmitter and receiver")
+    stamp = re.search(r"-(\d{12})\b", file.text("GranuleID") or source.name)
+    named = stamp and datetime.strptime(stamp[1], "%Y%m%d%H%M").replace(tzinfo=UTC)
+    longitude = _number(file, "reference_longitude")
+    return Event(
+        *receiver_from_code(receiver_code(name.lower())),
+        transmitter_name(sender[1], int(sender[2])),
+        _DIRECTIONS.get(_number(file, "setting")),
+        time,
+        _number(file, "reference_latitude"),
+        None if longitude is None else float(wrap_longitude(longitude)),
+        simulated=file.text("comment").lower().startswith("simulated"),
+        named_time=named if named and abs(named - time) < timedelta(minutes=20) else None,
+    )
+
+
+def _origin(file: NetcdfFile) -> Origin:
+    centre, release = (
+        re.sub(r"[^a-z0-9.]+", "-", file.text(*names, longest=28).lower()).strip("-.") or "unknown"
+        for names in (
+            ("processing_center", "institution"),
+            ("processing_center_version", "institution_version"),
+        )
+    )
+    return Origin(centre, f"aws-{release}")
+
+
+def _two_signals(hertz: Array, merit: Array) -> list[int | None]:
+    """The best in the upper band, and the best below it."""
+    bands = (np.flatnonzero(band & (merit > 0)) for band in (hertz > _UPPER_BAND, hertz <= _UPPER_BAND))
+    return [int(band[np.argmax(merit[band])]) if band.size else None for band in bands]
+
+
+def _read_phase(source: Source) -> list[Record]:
+    file = source.netcdf
+    epoch, time = _seconds(file, "start_time"), _values(file, "time")
+    time = time - epoch * (median(np.nan_to_num(time)) > 86400)
+    event, hertz = _event(source, epoch), _values(file, "carrier_frequency")
+    phase, snr = (_values(file, name, "signal") for name in ("excess_phase", "snr"))
+    first, second = _two_signals(hertz, np.sum(np.isfinite(phase) * np.fmax(snr, 1.0), axis=1))
+    if first is None:
+        raise InputError("it has no excess phase near 1.6 GHz")
+    bits, models = _optional(file, "nav_bits_present"), _optional(file, "phase_model", "signal")
+    with_bits = (
+        bits is not None and bits[first] == 1 and models is not None and np.isfinite(models[first]).any()
+    )
+    near, far = (_values(file, name, "time") for name in ("receiver_orbit", "transmitter_orbit"))
+    record = ExcessPhase(
+        event,
+        _origin(file),
+        epoch,
+        time,
+        phase[first],
+        np.nan * time if second is None else phase[second],
+        snr[first],
+        np.nan * time if second is None else snr[second],
+        *carrier_frequencies(event.transmitter, hertz[first], None if second is None else hertz[second]),
+        working_from_earth_fixed(near, time),
+        working_from_earth_fixed(far, time),
+        open_loop_model=models[first] if with_bits and models is not None else None,
+        checks=(centre_flag(None),),
+    )
+    return [summarised(record)]
+
+
+def _read_refractivity(source: Source) -> list[Record]:
+    file = source.netcdf
+    refractivity, pressure, longitude = (
+        _optional(file, name) for name in ("refractivity", "dry_pressure", "longitude")
+    )
+    temperature = None
+    if refractivity is not None and pressure is not None:
+        temperature = 0.776 * pressure / np.where(refractivity > 0, refractivity, np.nan)
+    raw, hertz, single = (
+        _optional(file, "raw_bending_angle", "signal"),
+        _optional(file, "carrier_frequency"),
+        {},
+    )
+    if raw is not None and hertz is not None:
+        chosen = zip(("l1", "l2"), _two_signals(hertz, np.isfinite(raw).sum(axis=1)), strict=True)
+        single = {f"bending_angle_{name}": raw[index] for name, index in chosen if index is not None}
+    profile = Profile(
+        _event(source, _seconds(file, "time_of_profile")),
+        _origin(file),
+        "profile",
+        ascending_column(
+            _optional(file, "altitude"),
+            refractivity=refractivity,
+            dry_pressure=pressure,
+            dry_temperature=temperature,
+            latitude=_optional(file, "latitude"),
+            longitude=None if longitude is None else wrap_longitude(longitude),
+        ),
+        ascending_column(
+            _optional(file, "impact_parameter"),
+            bending_angle=_optional(file, "bending_angle"),
+            bending_angle_uncertainty=_optional(file, "bending_angle_uncertainty"),
+            optimised_bending_angle=_optional(file, "optimized_bending_angle"),
+            **single,
+        ),
+        radius_of_curvature=_number(file, "radius_of_curvature"),
+        geoid_undulation=_number(file, "geoid_undulation"),
+        checks=(centre_flag(None),),
+    )
+    return [profile]
+
+
+def _read_moist(source: Source) -> list[Record]:
+    file = source.netcdf
+    pressure, vapour = (_values(file, name) for name in ("pressure", "water_vapor_partial_pressure"))
+    levels = ascending_column(
+        _values(file, "altitude"),
+        temperature=_values(file, "temperature"),
+        pressure=pressure,
+        water_vapour_pressure=vapour,
+        specific_humidity=specific_humidity(vapour, pressure),
+        refractivity=_optional(file, "refractivity"),
+    )
+    event = _event(source, _seconds(file, "time_of_profile"))
+    return [Profile(event, _origin(file), "moist-profile", levels, checks=(centre_flag(None),))]
+
+
+def _has(source: Source, name: str) -> bool:
+    return source.has_variable(*_names(name)) and bool(
+        source.netcdf.text("AWSversion", "ShortName", "GranuleID")
+    )
+
+
+PHASE = Format("AWS level 1b", lambda source: _has(source, "excess_phase"), _read_phase)
+REFRACTIVITY = Format(
+    "AWS level 2a", lambda source: _has(source, "impact_parameter"), _read_refractivity, rank=2
+)
+MOIST = Format("AWS level 2b", lambda source: _has(source, "water_vapor_partial_pressure"), _read_moist)

@@ -1,0 +1,48 @@
+"""No real file of the bucket is at hand, so real records from elsewhere are written in its layouts."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from processing.formats import read_file
+from processing.formats.registry import read_records
+from processing.records import Origin
+from processing.retrieval import retrieve
+from tests.support import aws_files
+from tests.support.samples import difference, levels
+
+pytestmark = pytest.mark.parametrize("layout", ["1.1", "2.0"])
+
+
+def test_level_1b_gives_the_same_profile(layout, ropp_file):
+    phase = read_file(ropp_file)[0]
+    (read,) = read_records(aws_files.level_1b(layout, phase), "x_cosmic1c1-G02-200901070040.nc")
+    assert (read.origin, read.event.identifier) == (
+        Origin("ucar", "aws-2021.0390"),
+        "G02-cosmic1c1-200901070040",
+    )
+    assert difference(*(levels(retrieve(each), "refractivity") for each in (read, phase)), 2e3, 30e3) < 1e-3
+
+
+def test_level_2a_keeps_every_value(layout, ropp_file):
+    profile = retrieve(read_file(ropp_file)[0])
+    profile = replace(profile, event=replace(profile.event, receiver="spireS104"))
+    (read,) = read_records(aws_files.level_2a(layout, profile), "")
+    assert (read.event.mission, read.event.receiver) == ("spire", "spireS104")
+    assert (read.event.time, read.event.direction) == (profile.event.time, profile.event.direction)
+    for name in ("bending_angle", "bending_angle_l1", "bending_angle_l2"):
+        np.testing.assert_array_equal(read.by_impact[name], profile.by_impact[name])
+    np.testing.assert_allclose(read.by_altitude["dry_temperature"], profile.by_altitude["dry_temperature"])
+    assert (
+        difference(levels(retrieve(read), "refractivity"), levels(profile, "refractivity"), 8e3, 25e3) < 0.05
+    )
+
+
+def test_level_2b_is_a_moist_profile(layout, data):
+    (profile,) = read_file(data / "occultation/wetPrf")
+    (read,) = read_records(aws_files.level_2b(layout, profile), "")
+    assert (read.kind, read.event.longitude) == ("moist-profile", pytest.approx(profile.event.longitude))
+    np.testing.assert_allclose(
+        read.by_altitude["specific_humidity"], profile.by_altitude["specific_humidity"]
+    )

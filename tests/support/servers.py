@@ -1,0 +1,92 @@
+"""Stand-ins for other centres' servers and for S3, on the loopback address."""
+
+import hashlib
+import threading
+from collections import defaultdict
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import parse_qsl, unquote, urlsplit
+
+import pytest
+
+
+class Server(ThreadingHTTPServer):
+    """`files` are by path. `faults` are by path too, and each is used up by one request."""
+
+    def __init__(self):
+        super().__init__(("127.0.0.1", 0), _Handler)
+        self.files, self.faults, self.requests = {}, defaultdict(list), []
+        self.full = False
+        self.address = f"http://127.0.0.1:{self.server_port}"
+
+
+def _tag(content):
+    return f'"{hashlib.md5(content).hexdigest()}"'
+
+
+class _Handler(BaseHTTPRequestHandler):
+    def log_message(self, *arguments):
+        pass
+
+    def _answer(self, status, content=b"", sent=None, **headers):
+        self.send_response(status)
+        for name, value in {"Content_Length": len(content), **headers}.items():
+            self.send_header(name.replace("_", "-"), str(value))
+        self.end_headers()
+        self.wfile.write(content[:sent])
+
+    def _listing(self, bucket, query):
+        """Two keys a page."""
+        files, start = self.server.files, f"{bucket.rstrip('/')}/"
+        keys = sorted(path.removeprefix(start) for path in files if path.startswith(start + query["prefix"]))
+        keys = [key for key in keys if key > query.get("continuation-token", "")]
+        entries = "".join(
+            f"<Contents><Key>{key}</Key><Size>{len(files[start + key])}</Size>"
+            f"<ETag>{_tag(files[start + key])}</ETag></Contents>"
+            for key in keys[:2]
+        )
+        if len(keys) > 2:
+            entries += (
+                f"<IsTruncated>true</IsTruncated><NextContinuationToken>{keys[1]}</NextContinuationToken>"
+            )
+        return f'<ListBucketResult xmlns="urn:s3">{entries}</ListBucketResult>'.encode()
+
+    def _serve(self):
+        parts, body = urlsplit(self.path), self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        path, query, files = unquote(parts.path), dict(parse_qsl(parts.query, True)), self.server.files
+        self.server.requests.append((self.command, path, dict(self.headers), body))
+        fault = self.server.faults[path].pop(0) if self.server.faults[path] else {}
+        if "status" in fault:
+            return self._answer(**fault)
+        if self.command == "PUT" and self.server.full:
+            return self._answer(403, b"<Error><Code>QuotaExceeded</Code></Error>")
+        if self.command in ("PUT", "DELETE"):
+            files.update({path: body}) if self.command == "PUT" else files.pop(path, None)
+            return self._answer(200)
+        if "list-type" in query:
+            return self._answer(200, self._listing(path, query))
+        if (content := files.get(path)) is None:
+            return self._answer(404, b"<Error><Code>NoSuchKey</Code></Error>")
+        tag = _tag(content)
+        if self.headers.get("If-None-Match") == tag:
+            return self._answer(304)
+        if "Range" in self.headers and self.headers.get("If-Range", tag) == tag:
+            first, last = self.headers["Range"].removeprefix("bytes=").split("-")
+            part = content[int(first) : int(last) + 1 if last else None]
+            span = f"bytes {first}-{int(first) + len(part) - 1}/{len(content)}"
+            return self._answer(206, part, ETag=tag, Content_Range=span, **fault)
+        return self._answer(200, content, ETag=tag, **fault)
+
+    do_GET = do_POST = do_PUT = do_DELETE = _serve
+
+
+@pytest.fixture
+def server(monkeypatch):
+    """Every source's address is its own, so that no test can reach a real one."""
+    with Server() as made:
+        threading.Thread(target=made.serve_forever, args=(0.02,), daemon=True).start()
+        for source in ("CDAAC", "AWS", "IGRA", "ERA5"):
+            monkeypatch.setenv(f"OCCULTA_{source}_URL", f"{made.address}/{source.lower()}")
+        for name, value in {"OCCULTA_FETCH_PAUSE": "0.01", "NO_PROXY": "*", "no_proxy": "*"}.items():
+            monkeypatch.setenv(name, value)
+        yield made
+        made.shutdown()
