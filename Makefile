@@ -2,14 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 INSTALL = $(VENV)/bin/python -m pip install --quiet --constraint requirements.txt
 
-.PHONY: demo install test lint benchmark drills
+.PHONY: demo install test pytest lint benchmark drills
 
 demo: install
 	$(VENV)/bin/occulta demo $(DEMO_OPTIONS)
 
 install: $(VENV)/installed
 
-test: lint
+test: lint pytest
+
+pytest: $(VENV)/installed-for-tests
 	$(VENV)/bin/pytest --numprocesses=3 --dist=loadfile
 
 lint: $(VENV)/installed-for-tests

@@ -5,12 +5,12 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from processing.arrays import Array, median, wrap_longitude
+from processing.arrays import Array, length, median, wrap_longitude
 from processing.errors import InputError
 from processing.formats.interface import Format, Source
 from processing.formats.netcdf import NetcdfFile
 from processing.formats.phase_summary import carrier_frequencies, summarised
-from processing.geodesy.frames import working_from_earth_fixed
+from processing.geodesy.frames import SPEED_OF_LIGHT, working_from_earth_fixed
 from processing.geodesy.time_scales import utc_from_gps
 from processing.quality.checks import centre_flag
 from processing.records import Direction, Event, ExcessPhase, Origin, Profile, Record, ascending_column
@@ -129,7 +129,8 @@ def _read_phase(source: Source) -> list[Record]:
         np.nan * time if second is None else snr[second],
         *carrier_frequencies(event.transmitter, hertz[first], None if second is None else hertz[second]),
         working_from_earth_fixed(near, time),
-        working_from_earth_fixed(far, time),
+        # Its frame is the Earth's as it was when the signal left.
+        working_from_earth_fixed(far, time - length(far - near) / SPEED_OF_LIGHT),
         open_loop_model=models[first] if with_bits and models is not None else None,
         checks=(centre_flag(None),),
     )

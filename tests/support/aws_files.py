@@ -36,10 +36,9 @@ def _file(layout, event, variables):
 
 def level_1b(layout, phase):
     """The signals come lower first, after one that was never tracked."""
-    near, far = (
-        turned(each, -7.292115e-5 * phase.time)
-        for each in (phase.receiver_position, phase.transmitter_position)
-    )
+    flight = np.linalg.norm(phase.transmitter_position - phase.receiver_position, axis=1) / 299_792_458
+    near = turned(phase.receiver_position, -7.292115e-5 * phase.time)
+    far = turned(phase.transmitter_position, -7.292115e-5 * (phase.time - flight))
     blank, table = np.nan * phase.time, ("time", "signal")
     return _file(
         layout,
