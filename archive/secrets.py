@@ -6,14 +6,18 @@ from urllib.parse import unquote
 
 _HIDDEN = "***"
 _PASSWORD = re.compile(r"(://[^:/@\s]*:)(\S*)@")
-_PARAMETER = re.compile(r"(?i)([?&\s][\w-]*(?:password|token|secret|signature|key)=)([^&\s'\"]*)")
+_PARAMETER = re.compile(r"(?i)(password=|[?&][\w-]*(?:token|secret|signature|key)=)([^&\s'\"]*)")
 # A shorter one could be an ordinary word, and would show itself by being hidden.
 _SHORTEST = 8
 
 
-def without_secrets(text: str) -> str:
-    """Those that an address holds."""
+def _masked(text: str) -> str:
     return _PARAMETER.sub(rf"\1{_HIDDEN}", _PASSWORD.sub(rf"\1{_HIDDEN}@", text))
+
+
+def without_secrets(address: str) -> str:
+    """A lone address, whose password may even hold spaces."""
+    return _masked(re.sub(r"(://[^:/@]*):.*@", rf"\1:{_HIDDEN}@", address))
 
 
 def _from_settings() -> set[str]:
@@ -30,4 +34,4 @@ def scrubbed(text: str) -> str:
     """Also wherever a library has quoted one of the settings' secrets."""
     for secret in sorted(_from_settings(), key=len, reverse=True):
         text = text.replace(secret, _HIDDEN)
-    return without_secrets(text)
+    return _masked(text)

@@ -73,7 +73,7 @@ class Store(ABC):
 
     @abstractmethod
     def check(self) -> None:
-        """Raises `StoreError` if it cannot be reached."""
+        """For a store that should hold files. Raises `StoreError` if it cannot be reached."""
 
     def is_sound(self, sha256: str) -> bool:
         try:
@@ -100,6 +100,7 @@ class Store(ABC):
                 content = stream.read(length)
                 whole = offset == 0 and not stream.read(1)
         except OSError as error:
+            self.check()
             raise ServiceError(f"the stored file {sha256} cannot be read: {error.strerror}") from error
         if (whole and checksum(content) != sha256) or length not in (None, len(content)):
             raise ServiceError(f"the stored file {sha256} is damaged: it no longer matches its checksum")
@@ -170,6 +171,8 @@ class FolderStore(Store):
 
     def check(self) -> None:
         try:
-            os.scandir(self.folder).close()
+            with os.scandir(self.folder) as entries:
+                if next(entries, None) is None:
+                    raise StoreError(f"the store at {self.folder} is empty; it may not be mounted")
         except OSError as error:
             raise StoreError(f"the store at {self.folder} cannot be read: {error.strerror}") from error

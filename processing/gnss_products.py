@@ -8,9 +8,6 @@ import numpy as np
 
 from processing.arrays import Array
 
-KINDS = ("orbits", "clocks", "observations", "antennas", "stations")
-# The worst comes first. An ultra-rapid product shows itself by its predictions, so an unknown one is better.
-CLASSES = ("ultra-rapid", "unknown", "rapid", "final")
 GAP = 1.5
 
 

@@ -6,8 +6,6 @@ from typing import Literal, NamedTuple
 
 from processing.arrays import Array
 
-REFERENCES = ("ecmwf", "radiosonde", "occultation")
-
 
 class Levels(NamedTuple):
     """Ascending altitude above the geoid, with refractivity and the dry pressure that goes with it."""

@@ -11,7 +11,7 @@ from archive.gnss import analyses, plots, search, tables, views
 from archive.gnss.stored import orbits_for
 from processing.errors import InputError, UsageError
 from processing.gnss.ground_noise import COARSEST
-from processing.gnss_products import CLASSES, KINDS
+from processing.vocabulary import CLASSES, KINDS
 from web.gnss_api import opened, requested_gnss_filters, requested_interval
 from web.lanes import lanes
 from web.parameters import current_archive, other_arguments, query_text, refuse_others, single

@@ -10,8 +10,8 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from archive.figures import COLOURS, INK, svg
 from processing.arrays import Array, unwrap_longitude, wrap_longitude
 from processing.gridding import grid_for
-from processing.references import REFERENCES
 from processing.validation.differences import REPORT_LEVELS, differences
+from processing.vocabulary import REFERENCES
 from web.display import REFERENCE_TITLES, place
 
 Copies = Mapping[str, Mapping[str, Array]]

@@ -12,7 +12,7 @@ from archive.errors import NotFoundError
 from archive.figures import data_address
 from archive.validation.series import SeriesQuery, series
 from archive.validation.views import layer_rows, report_places, report_view
-from processing.references import REFERENCES
+from processing.vocabulary import REFERENCES
 from web import report_plots, series_plots
 
 _DAYS_OF_COUNTS = 30

@@ -15,8 +15,8 @@ from archive.status import version_names
 from processing.errors import UsageError
 from processing.geodesy.sphere import distance
 from processing.gridding import GRIDDED_QUANTITIES, offered
-from processing.references import REFERENCES
 from processing.satellites import CONSTELLATIONS
+from processing.vocabulary import REFERENCES
 from web.parameters import (
     current_archive,
     other_arguments,

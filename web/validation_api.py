@@ -5,8 +5,8 @@ from flask import Response, jsonify
 from archive.validation import alerts, series
 from archive.validation.views import report_csv, report_view
 from processing.errors import UsageError
-from processing.references import REFERENCES
 from processing.validation.differences import REPORTED
+from processing.vocabulary import REFERENCES
 from web import report_document
 from web.parameters import arguments, current_archive, requested_day, single
 from web.routes import Api, Parameter, one_of

@@ -122,19 +122,22 @@ def watch(
     from archive.connection import UNAVAILABLE, open_archive
     from archive.fetch.ledger import FetchSummary, Ledger
     from archive.fetch.schedule import follow_up
-    from archive.fetch.watching import take_deliveries
+    from archive.fetch.watching import delivered, take_deliveries
     from archive.logs import start_logging
     from archive.search.filters import Filters
     from archive.work.planning import Request, dry_run
 
-    requests = [Request(target, Filters(version=None, kind=None, quality="any"), recipe)] if target else []
+    def requests() -> list[Request]:
+        filters = delivered(archive, folder) if target else None
+        return [Request(target, filters, recipe)] if target and filters else []
+
     log, owed = logging.getLogger(__name__), True
     with open_archive() as archive:
-        for request in requests:
-            dry_run(archive, request)
+        if target:
+            dry_run(archive, Request(target, Filters(id=("none",), kind=None), recipe))
         if once:
             take_deliveries(Ledger(archive, version, summary := FetchSummary()), folder, settle)
-            follow_up(archive, requests, summary)
+            follow_up(archive, requests(), summary)
             _finish(summary, False)
         start_logging()
         log.info("watching", extra={"facts": {"folder": str(folder)}})
@@ -143,7 +146,7 @@ def watch(
                 try:
                     owed |= bool(take_deliveries(Ledger(archive, version, FetchSummary()), folder, settle))
                     if owed:
-                        follow_up(archive, requests, summary := FetchSummary())
+                        follow_up(archive, requests(), summary := FetchSummary())
                         for problem in summary.problems:
                             log.warning("%s", problem)
                     owed = False

@@ -21,7 +21,7 @@ from archive.connection import Archive
 from archive.errors import ServiceError
 from archive.store import Store
 from processing.arrays import Array
-from processing.references import REFERENCES
+from processing.vocabulary import REFERENCES
 
 _LOCK = 0x0CC0_17A1
 _BATCH = 500

@@ -9,11 +9,16 @@ from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
+from sqlalchemy import distinct, func, select
+
+from archive.catalogue.models import File, Product
+from archive.connection import Archive
 from archive.fetch.ledger import Ledger
+from archive.search.filters import Filters
 from processing.text import printable
 
 _UNFINISHED = (".part", ".partial", ".filepart", ".tmp", ".temp", ".crdownload", ".download", "~")
-_MOST_FILES = 500
+_MOST_FILES, _LATELY = 500, 100_000
 
 
 def _is_open_for_writing(path: Path) -> bool:
@@ -55,3 +60,15 @@ def take_deliveries(ledger: Ledger, folder: Path, settle: float) -> int:
         ledger.ingest(new)
         count += len(new)
     return count
+
+
+def delivered(archive: Archive, folder: Path) -> Filters | None:
+    """The missions and time span of what has lately come through the folder, so that no more is processed."""
+    newest = select(func.max(Product.id)).scalar_subquery().correlate(None)
+    query = select(func.min(Product.time), func.max(Product.time), func.array_agg(distinct(Product.mission)))
+    own = File.source.startswith(f"{printable(str(folder.resolve()))}/", autoescape=True)
+    with archive.snapshot() as session:
+        start, end, missions = session.execute(
+            query.join_from(Product, File).where(Product.id > newest - _LATELY, own)
+        ).one()
+    return Filters(start, end, mission=tuple(missions), kind=None, quality="any") if missions else None

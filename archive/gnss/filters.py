@@ -9,8 +9,8 @@ from typing import Any
 from archive.search import parsing
 from archive.search.filters import Filter, parsed_values
 from processing.errors import UsageError
-from processing.gnss_products import CLASSES, KINDS
 from processing.satellites import CONSTELLATIONS
+from processing.vocabulary import CLASSES, KINDS
 
 _GPS_EPOCH_TIMESTAMP = 315_964_800
 

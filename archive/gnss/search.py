@@ -13,7 +13,7 @@ from archive.gnss.filters import GnssFilters
 from archive.gnss.rows import whole_seconds
 from processing.errors import UsageError
 from processing.geodesy.time_scales import gps_text
-from processing.gnss_products import KINDS
+from processing.vocabulary import KINDS
 
 MOST_LANES = 200
 _EVER = 1e10

@@ -7,8 +7,8 @@ from sqlalchemy.orm import aliased
 
 from archive.catalogue.gnss_models import GnssInput, GnssRow
 from archive.catalogue.models import ProductInput
-from processing.gnss_products import CLASSES
 from processing.phase.selection import PREDICTED
+from processing.vocabulary import CLASSES
 
 
 def holder(profile: Any) -> Any:

@@ -2,7 +2,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from processing.formats.containers import Refusal
-from processing.gnss_products import KINDS
+from processing.vocabulary import KINDS
 
 
 @dataclass

@@ -7,9 +7,9 @@ from typing import Any
 
 from archive.search import parsing
 from processing.errors import UsageError
-from processing.references import REFERENCES
 from processing.satellites import CONSTELLATIONS, receiver_from_code
 from processing.text import printable, suggestion
+from processing.vocabulary import REFERENCES
 
 KINDS = ("profile", "moist-profile", "electron-density", "excess-phase", "raw-phase")
 QUALITIES = ("good", "rejected", "failed", "any")

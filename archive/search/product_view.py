@@ -20,7 +20,7 @@ from processing.arrays import Array
 from processing.geodesy.time_scales import iso_second
 from processing.gridding import grid_for
 from processing.quantities import QUANTITIES
-from processing.references import REFERENCES
+from processing.vocabulary import REFERENCES
 
 
 def _product(session: Session, number: int) -> Product:

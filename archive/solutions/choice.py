@@ -13,9 +13,10 @@ from archive.gnss.rows import gnss_row, whole_seconds
 from archive.solutions.job import Job
 from processing.errors import CoverageError, UsageError
 from processing.geodesy.time_scales import gps_text
-from processing.gnss_products import CLASSES, site_name
+from processing.gnss_products import site_name
 from processing.satellites import orbit_name_of
 from processing.text import printable
+from processing.vocabulary import CLASSES
 
 Chosen = dict[str, list[GnssRow]]
 _FASTEST_NETWORK = 5.0

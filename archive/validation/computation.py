@@ -16,11 +16,11 @@ from archive.catalogue.validation_models import ReportStatistics
 from archive.collocation.partners import reference_copies
 from archive.validation.inputs import Inputs
 from processing.arrays import Array, robust_spread
-from processing.references import REFERENCES
 from processing.satellites import CONSTELLATIONS
 from processing.validation.alert_rules import Agreement
 from processing.validation.differences import MOIST, differences
 from processing.validation.statistics import Sums, median_and_spread
+from processing.vocabulary import REFERENCES
 
 _BATCH = 1000
 _BAND_EDGE = 40.0

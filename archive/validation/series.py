@@ -17,11 +17,11 @@ from archive.connection import Archive
 from archive.search import parsing
 from archive.validation.views import comparison, in_order, listed, stored_numbers
 from processing.errors import UsageError
-from processing.references import REFERENCES
 from processing.text import printable, suggestion
 from processing.validation.alert_rules import LAYER
 from processing.validation.differences import REPORTED
 from processing.validation.statistics import Sums
+from processing.vocabulary import REFERENCES
 
 
 @dataclass(frozen=True)

@@ -19,11 +19,11 @@ from archive.export.cells import cell
 from archive.validation import alerts
 from processing.arrays import Array
 from processing.geodesy.time_scales import iso_second
-from processing.references import REFERENCES
 from processing.text import printable
 from processing.validation.alert_rules import FEWEST_DAYS, LAYER, has_baseline
 from processing.validation.differences import COMPARED, PRESSURE_LEVELS
 from processing.validation.statistics import Sums
+from processing.vocabulary import REFERENCES
 
 STATISTICS = ("count", "mean", "std", "standard_error", "median", "robust_spread")
 _ABSENT = {"ecmwf": "ECMWF field", "radiosonde": "radiosonde", "occultation": "other occultation"}

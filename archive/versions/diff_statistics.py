@@ -17,9 +17,9 @@ from archive.versions import bulk_reading
 from archive.versions.members import Members
 from processing.arrays import Array
 from processing.gridding import grid_for
-from processing.references import REFERENCES
 from processing.validation.differences import COMPARED, MOIST, differences
 from processing.validation.statistics import Sums, median_and_spread
+from processing.vocabulary import REFERENCES
 
 _BATCH = 500
 READ = {

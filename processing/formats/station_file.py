@@ -8,8 +8,9 @@ import numpy as np
 from processing.errors import InputError
 from processing.formats.interface import GnssFormat, Source
 from processing.formats.plain_text import decoded, first_lines
-from processing.gnss_products import CLASSES, Label, Station
+from processing.gnss_products import Label, Station
 from processing.software import VERSION
+from processing.vocabulary import CLASSES
 
 LAYOUT = 1
 _KEY = "occulta_station_layout"

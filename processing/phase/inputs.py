@@ -13,12 +13,13 @@ from processing.geodesy.line_of_sight import straight_line_height
 from processing.gnss.antennas import receiver_antenna, satellite_antenna
 from processing.gnss.clock_interpolation import ClockCurve, clock_curve
 from processing.gnss.orbit_interpolation import OrbitCurve
-from processing.gnss_products import CLASSES, Antenna, Antennas, Station, site_name
+from processing.gnss_products import Antenna, Antennas, Station, site_name
 from processing.phase.library import Listing, Shelf
 from processing.phase.options import ExcessPhaseOptions
 from processing.phase.selection import BY_PRODUCT, Chooser, Need, Use
 from processing.records import RawPhase
 from processing.satellites import ORBIT_NAMES, receiver_code
+from processing.vocabulary import CLASSES
 
 # Seconds around the record that products must cover: light time, and the receiver's clock offset.
 MARGIN = 1.0

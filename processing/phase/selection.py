@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 
 from processing.errors import CoverageError
 from processing.geodesy.time_scales import iso_second, utc_from_gps
-from processing.gnss_products import CLASSES
 from processing.gnss_summary import Summary
 from processing.phase.library import Listing
+from processing.vocabulary import CLASSES
 
 Loaded = TypeVar("Loaded")
 # Under every class: a prediction, and then the clock column of an orbit file.

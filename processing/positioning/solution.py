@@ -10,7 +10,6 @@ from processing.arrays import Array
 from processing.errors import InputError, RetrievalError, UsageError
 from processing.geodesy.time_scales import gps_text
 from processing.gnss_products import (
-    CLASSES,
     Antennas,
     Clocks,
     GnssProduct,
@@ -25,6 +24,7 @@ from processing.positioning.options import SolutionOptions
 from processing.positioning.phase_fit import Fit
 from processing.positioning.transmitters import Transmitters
 from processing.quality.checks import Check, judge
+from processing.vocabulary import CLASSES
 
 LONGEST_SPAN = 30 * 3600.0
 FIT_INTERVAL = 30.0

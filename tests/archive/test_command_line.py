@@ -4,6 +4,7 @@ import csv
 import json
 import re
 import subprocess
+import sys
 import urllib.request
 from pathlib import Path
 
@@ -150,3 +151,10 @@ def test_a_wrong_call_has_status_2_and_starts_nothing(tmp_path, arguments, messa
     result = run_occulta(Settings(tmp_path / "home"), *arguments, status=2)
     assert (message in result.stderr, result.stdout) == (True, "")
     assert not (tmp_path / "home").exists()
+
+
+def test_help_loads_no_large_library():
+    probe = "import sys, archive.cli; print(*{'numpy', 'sqlalchemy', 'celery'} & set(sys.modules))"
+    assert (
+        subprocess.run([sys.executable, "-c", probe], capture_output=True, check=True).stdout.strip() == b""
+    )

@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -160,9 +161,22 @@ def test_the_site_runs_on_a_role_that_cannot_write_and_reports_its_health(archiv
         ]
         assert client.get("/health").json == {"healthy": True, "database": True, "store": True}
         archive.store.folder.rename(tmp_path / "unmounted")
+        archive.store.folder.mkdir()
+        with pytest.raises(StoreError, match="may not be mounted"):
+            archive.store.get("0" * 64)
         assert (client.get("/health").status_code, client.get("/health").json["store"]) == (503, False)
     down = Archive(Settings(tmp_path, f"postgresql://me:sesame@/none?host={tmp_path}"))
     assert 'occulta_up{part="database"} 0' in create_application(down).test_client().get("/metrics").text
+
+
+def test_a_packed_file_is_read_only_up_to_the_limit_on_all_that_it_holds(archive, tmp_path, monkeypatch):
+    monkeypatch.setattr("processing.formats.containers.LEAST_UNPACKED", 10**6)
+    with zipfile.ZipFile(tmp_path / "many.zip", "w", zipfile.ZIP_DEFLATED) as packed:
+        for number in range(20):
+            packed.writestr(str(number), bytes(10**6))
+    summary = ingest(archive, [tmp_path / "many.zip"])
+    assert summary.files < 8
+    assert "unpacks to more than the limit" in summary.refused[-1].cause
 
 
 def test_no_secret_reaches_a_log(monkeypatch):
