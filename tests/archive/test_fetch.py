@@ -2,6 +2,7 @@
 
 import io
 import json
+import subprocess
 import tarfile
 import time
 import zipfile
@@ -18,6 +19,7 @@ from archive.fetch.watching import delivered, take_deliveries
 from archive.settings import Settings
 from archive.status import totals
 from archive.upkeep.operations import operations
+from archive.validation.nightly import last_night
 from archive.validation.reports import utc_today
 from archive.versions.provenance import provenance
 from processing.errors import UsageError
@@ -26,7 +28,7 @@ from processing.retrieval import retrieve
 from tests.support import aws_files, gnss
 from tests.support.references import add, igra_text, write_grib
 from tests.support.samples import NOON, made_up_profile, simulated
-from tests.support.services import run_occulta
+from tests.support.services import OCCULTA, run_occulta
 from tests.support.versions import bending_profile, listed
 
 DAY = date(2015, 1, 2)
@@ -187,7 +189,8 @@ def test_products_come_by_a_template_whose_password_is_never_kept(archive, serve
     assert "sesame" not in str([summary, operations(archive)])
 
 
-def test_the_night_fetches_processes_and_speaks_up(archive, server, monkeypatch):
+@pytest.mark.parametrize("scheduled", [False, True])
+def test_the_night_fetches_processes_and_speaks_up(archive, server, monkeypatch, scheduled):
     day = utc_today() - timedelta(1)
     start = datetime(day.year, day.month, day.day, 5, tzinfo=UTC)
     record = bending_profile(0)
@@ -199,8 +202,21 @@ def test_the_night_fetches_processes_and_speaks_up(archive, server, monkeypatch)
     schedule = '[[fetch]]\r\nsource = "CDAAC"\r\nmission = "simulated"\r\n'
     schedule += 'type = ["atmPrf"]\r\ndays = 3\r\nprocess = "nrt"'
     (archive.settings.folder() / "fetch.toml").write_bytes(schedule.encode("utf-8-sig"))
-    night = json.loads(run_occulta(archive.settings, "nightly", "--json", status=1).stdout)
-    assert {"version": "nrt", "date": day.isoformat()} in night["reports"]
+    if scheduled:
+        # Here readers and workers are started from within a worker.
+        arguments = [*OCCULTA, "nightly", "--schedule"]
+        with subprocess.Popen(arguments, env=archive.settings.environment()) as command:
+            deadline = time.monotonic() + 120
+            while time.monotonic() < deadline and not (
+                last_night(archive) and "/hook" in [request[1] for request in server.requests]
+            ):
+                time.sleep(0.2)
+            command.terminate()
+        assert command.returncode == 0
+    else:
+        night = json.loads(run_occulta(archive.settings, "nightly", "--json", status=1).stdout)
+        assert {"version": "nrt", "date": day.isoformat()} in night["reports"]
+    assert len(listed(archive, "nrt")) == 1
     assert "answered 403" in json.loads(server.requests[-1][3])["text"]
     assert "0 fetched, 1 skipped, 2 missing" in run_occulta(archive.settings, "fetch").stdout
 
