@@ -1,4 +1,6 @@
+from archive.secrets import scrubbed
 from processing.errors import OccultaError
+from processing.text import printable
 
 
 class ServiceError(OccultaError):
@@ -11,3 +13,9 @@ class NotFoundError(OccultaError):
 
 class StoreError(ServiceError):
     """The store as a whole is full or out of reach, which is no input's fault."""
+
+
+def reason_for(error: Exception) -> str:
+    """Why work failed, fit for the catalogue."""
+    known = isinstance(error, OccultaError)
+    return printable(scrubbed(str(error) if known else f"internal error: {type(error).__name__}: {error}"))

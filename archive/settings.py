@@ -8,6 +8,7 @@ from urllib.parse import unquote, urlsplit
 import platformdirs
 
 from archive.errors import ServiceError
+from archive.search.parsing import number
 from archive.secrets import without_secrets
 from processing.errors import UsageError
 
@@ -72,3 +73,11 @@ class Settings:
                 f"cannot make {path}: {error.strerror}. Set OCCULTA_HOME to a writable folder."
             ) from error
         return path
+
+
+def number_setting(name: str, default: float, lowest: float, highest: float) -> float:
+    text = os.environ.get(name, "").strip()
+    try:
+        return number(text, lowest, highest, name) if text else default
+    except ValueError as error:
+        raise UsageError(str(error)) from None

@@ -15,7 +15,7 @@ from archive.collocation.model_columns import OPENERS
 from archive.store import checksum
 from processing.arrays import Array
 from processing.errors import InputError, RetrievalError
-from processing.formats.containers import Member, Refusal, members
+from processing.formats.containers import Member, every_member, naming
 from processing.formats.netcdf import scratch_path
 from processing.formats.registry import Piece, read_pieces
 from processing.gridding import gridded
@@ -31,13 +31,9 @@ Files = list[tuple[str, str]]
 
 
 def _pieces(paths: Sequence[Path]) -> Iterator[tuple[Member, Piece]]:
-    for member in (each for path in paths for each in members(path)):
-        try:
-            if isinstance(member, Refusal):
-                raise InputError(member.cause)
+    for member in (each for path in paths for each in every_member(path)):
+        with naming(member):
             yield from ((member, piece) for piece in read_pieces(member.content, member.name))
-        except InputError as error:
-            raise InputError(f"{member.location}: {error}") from error
 
 
 def _opened(member: Member, piece: Piece, stack: ExitStack) -> Any:

@@ -1,10 +1,8 @@
 """How close is collocated."""
 
-import os
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
-from archive.search.parsing import number
-from processing.errors import UsageError
+from archive.settings import number_setting
 
 
 @dataclass(frozen=True)
@@ -22,13 +20,9 @@ class MatchLimits:
     @classmethod
     def from_environment(cls) -> "MatchLimits":
         values = {}
-        for field in fields(cls):
-            setting = f"OCCULTA_{field.name.upper()}"
-            if text := os.environ.get(setting, "").strip():
-                try:
-                    values[field.name] = number(text, 0, 2000 if field.name.endswith("km") else 48, setting)
-                except ValueError as error:
-                    raise UsageError(str(error)) from None
+        for name, default in vars(cls()).items():
+            highest = 2000 if name.endswith("km") else 48
+            values[name] = number_setting(f"OCCULTA_{name.upper()}", default, 0, highest)
         return cls(**values)
 
     @property

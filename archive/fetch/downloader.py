@@ -1,6 +1,5 @@
 """HTTP downloads that resume, retry, and are known to be whole."""
 
-import os
 import re
 import time
 from collections.abc import Callable
@@ -14,8 +13,7 @@ import requests
 from urllib3.exceptions import HTTPError
 
 from archive.errors import NotFoundError, ServiceError
-from archive.search.parsing import number
-from processing.errors import UsageError
+from archive.settings import number_setting
 from processing.formats.limits import LARGEST_FIELD_FILE
 from processing.software import VERSION
 
@@ -38,10 +36,7 @@ class _TryAgainError(Exception):
 
 
 def first_pause() -> float:
-    try:
-        return number(os.environ.get("OCCULTA_FETCH_PAUSE", "").strip() or "2", 0, 600, "OCCULTA_FETCH_PAUSE")
-    except ValueError as error:
-        raise UsageError(str(error)) from None
+    return number_setting("OCCULTA_FETCH_PAUSE", 2.0, 0, 600)
 
 
 def _asked_pause(text: str) -> float:

@@ -11,6 +11,7 @@ from archive.errors import ServiceError
 from archive.fetch.downloader import Downloader
 from archive.fetch.order import Item, Order
 from processing.errors import UsageError
+from processing.geodesy.time_scales import GPS_EPOCH
 
 _CDAAC_TYPES = (
     "atmPhs",
@@ -27,7 +28,6 @@ _CDAAC_TYPES = (
 )
 _CDAAC_STREAMS = {"postproc": "postProc", "provisional/spaceweather": "provisional/spaceWeather"}
 _AWS_TYPES = {"l1b": "calibratedPhase", "l2a": "refractivityRetrieval", "l2b": "atmosphericRetrieval"}
-_GPS_EPOCH = date(1980, 1, 6)
 
 
 def cdaac(order: Order, _: Downloader) -> Iterator[Item]:
@@ -117,7 +117,7 @@ def products(order: Order, _: Downloader) -> Iterator[Item]:
     if not (templates := order.options["template"] or order.address.split()):
         raise UsageError("products needs a template, or the setting OCCULTA_PRODUCTS_URL")
     for day, address in product(order.days, templates):
-        week, weekday = divmod((day - _GPS_EPOCH).days, 7)
+        week, weekday = divmod((day - GPS_EPOCH.date()).days, 7)
         fields = {
             "year": "%Y",
             "yy": "%y",

@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from archive.store import checksum
-from processing.errors import InputError
-from processing.formats.containers import Refusal, members
+from processing.formats.containers import every_member
 
 Kind = Literal["orbit", "station", "clocks"]
 # These are not products, and so are always named by their path.
@@ -41,8 +40,6 @@ class Given:
 
 def given_files(paths: Mapping[str | None, Iterable[str]]) -> Iterator[Given]:
     for role, own in paths.items():
-        for member in (each for path in own for each in members(Path(path))):
-            if isinstance(member, Refusal):
-                raise InputError(f"{member.location}: {member.cause}")
+        for member in (each for path in own for each in every_member(Path(path))):
             content = member.content.read_bytes() if isinstance(member.content, Path) else member.content
             yield Given(role, member.name, checksum(content), content)

@@ -16,21 +16,18 @@ from archive.catalogue.solution_models import SolutionFile, SolutionRow
 from archive.catalogue.store_lock import lock_for_adding
 from archive.collocation.subjects import digest
 from archive.connection import Archive
-from archive.errors import ServiceError
+from archive.errors import ServiceError, reason_for
 from archive.gnss.rows import add_gnss_product
-from archive.secrets import scrubbed
 from archive.solutions.choice import choose, orbiter_name, subject_of
 from archive.solutions.job import MODELS, Given, Job
 from archive.store import Store
 from archive.work.dispatch import running_workers
 from archive.work.queue import SOLVE_TASK, Sender, queue_name
-from archive.work.run import RESEND_AFTER
-from processing.errors import OccultaError
+from archive.work.run import RESEND_AFTER, count_restart
 from processing.software import VERSION
-from processing.text import printable
 
 _LOCK = 0x0CC0_5017
-_MOST_ATTEMPTS, _MOST_RESTARTS = 3, 5
+_MOST_ATTEMPTS = 3
 _log = logging.getLogger(__name__)
 
 
@@ -137,11 +134,8 @@ def do_solution(archive: Archive, number: int) -> None:
             raise
         except Exception as error:
             _log.exception("solution %d failed", number)
-            known = isinstance(error, OccultaError)
             solution.state = "failed"
-            solution.reason = printable(
-                scrubbed(str(error) if known else f"internal error: {type(error).__name__}: {error}")
-            )
+            solution.reason = reason_for(error)
 
 
 def wait_for(archive: Archive, number: int, workers: int | None = None) -> None:
@@ -162,8 +156,7 @@ def wait_for(archive: Archive, number: int, workers: int | None = None) -> None:
                 for each in (*archive.services, *services)
                 if not each.is_alive() and each.ensure_running()
             ]
-            if (restarts := restarts + bool(restarted)) > _MOST_RESTARTS:
-                raise ServiceError(f"{restarted[0].name} keeps stopping. {restarted[0].log_ending()}")
+            restarts = count_restart(restarts, restarted)
             if restarted or time.monotonic() - sent >= RESEND_AFTER:
                 sender.send([number], SOLVE_TASK)
                 sent = time.monotonic()

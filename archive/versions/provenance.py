@@ -18,18 +18,13 @@ from archive.search.conditions import event_conditions
 from archive.search.filters import parse_filters
 from archive.search.results import describe
 from archive.store import checksum
-from processing.errors import InputError, UsageError
-from processing.formats.containers import Refusal, members
+from processing.errors import UsageError
+from processing.formats.containers import every_member
 from processing.text import printable
 
 
 def _checksums(path: Path) -> list[str]:
-    found = []
-    for member in members(path):
-        if isinstance(member, Refusal):
-            raise InputError(f"{member.location}: {member.cause}")
-        found.append(checksum(member.content))
-    return found
+    return [checksum(member.content) for member in every_member(path)]
 
 
 def find_products(session: Session, name: str, version: str | None = None) -> list[Product]:

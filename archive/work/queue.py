@@ -1,6 +1,5 @@
 """Celery's configuration, shared by those who send and those who work."""
 
-import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
@@ -11,24 +10,14 @@ from sqlalchemy import select
 from archive.catalogue.models import ArchiveIdentity
 from archive.connection import Archive
 from archive.errors import ServiceError
-from archive.search.parsing import number
 from archive.secrets import without_secrets
-from archive.settings import Settings
+from archive.settings import Settings, number_setting
 from processing.errors import UsageError
 
 RETRIEVE_TASK, SOLVE_TASK = "occulta.retrieve", "occulta.solve"
 # What users call each queue, and its name in the broker.
 QUEUES = {"new": "new", "reprocessing": "bulk", "reports": "nightly"}
 _SCHEMES = ("redis://", "rediss://", "redis+socket://", "amqp://", "amqps://", "pyamqp://")
-
-
-def _task_seconds() -> float:
-    try:
-        return number(
-            os.environ.get("OCCULTA_TASK_SECONDS", "").strip() or "600", 1, 86400, "OCCULTA_TASK_SECONDS"
-        )
-    except ValueError as error:
-        raise UsageError(str(error)) from None
 
 
 def make_celery(settings: Settings) -> Celery:
@@ -45,7 +34,7 @@ def make_celery(settings: Settings) -> Celery:
         task_ignore_result=True,
         task_acks_late=True,
         task_reject_on_worker_lost=True,
-        task_time_limit=_task_seconds(),
+        task_time_limit=number_setting("OCCULTA_TASK_SECONDS", 600.0, 1, 86400),
         worker_prefetch_multiplier=2,
         worker_enable_remote_control=False,
         broker_connection_retry_on_startup=True,

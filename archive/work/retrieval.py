@@ -18,14 +18,11 @@ from archive.catalogue.store_lock import lock_for_adding
 from archive.catalogue.versions import held
 from archive.collocation.backgrounds import has_newer_background
 from archive.connection import Archive
-from archive.errors import StoreError
+from archive.errors import StoreError, reason_for
 from archive.gnss.rows import input_rows
 from archive.gnss.staleness import is_outranked
 from archive.search.results import batches
-from archive.secrets import scrubbed
 from archive.work.outcomes import Outcome, outcome_of, without_profile
-from processing.errors import OccultaError
-from processing.text import printable
 
 MOST_ATTEMPTS = 3
 _log = logging.getLogger(__name__)
@@ -158,10 +155,7 @@ def _do_alone(archive: Archive, number: int) -> None:
             if isinstance(error, OperationalError | StoreError) or begun[0].attempts > MOST_ATTEMPTS:
                 raise
             _log.exception("attempt %d at work %d failed", begun[0].attempts, number)
-            known = isinstance(error, OccultaError)
-            last_error = printable(
-                scrubbed(str(error) if known else f"internal error: {type(error).__name__}: {error}")
-            )
+            last_error = reason_for(error)
     return None
 
 

@@ -91,6 +91,13 @@ class Run:
         return True
 
 
+def count_restart(restarts: int, restarted: list[SharedService]) -> int:
+    """Gives up on services that keep stopping."""
+    if (restarts := restarts + bool(restarted)) > _MOST_RESTARTS:
+        raise ServiceError(f"{restarted[0].name} keeps stopping. {restarted[0].log_ending()}")
+    return restarts
+
+
 def wait(
     run: Run, services: list[SharedService], summary: ProcessSummary, report: Callable[[ProcessSummary], None]
 ) -> None:
@@ -100,9 +107,7 @@ def wait(
         # Asking a service whether it is well costs a connection, which is not needed while work gets done.
         stalled = interrupted or time.monotonic() - last_change > 4 * _POLL
         restarted = [each for each in services if (stalled or not each.is_alive()) and each.ensure_running()]
-        restarts += bool(restarted)
-        if restarts > _MOST_RESTARTS:
-            raise ServiceError(f"{restarted[0].name} keeps stopping. {restarted[0].log_ending()}")
+        restarts = count_restart(restarts, restarted)
         try:
             if restarted or interrupted or time.monotonic() - last_change > patience:
                 run.send(list(run.pending))

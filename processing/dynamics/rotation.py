@@ -11,10 +11,15 @@ from processing.arrays import Array
 from processing.dynamics.models import EarthOrientation
 from processing.errors import CoverageError
 from processing.formats.earth_models import read_earth_orientation
-from processing.geodesy.time_scales import GPS_EPOCH, gps_text, utc_from_gps
+from processing.geodesy.time_scales import (
+    GPS_EPOCH,
+    GPS_EPOCH_JULIAN_DATE,
+    GPS_EPOCH_MODIFIED_JULIAN,
+    TERRESTRIAL_MINUS_GPS,
+    gps_text,
+    utc_from_gps,
+)
 
-_JULIAN, _MODIFIED_JULIAN = 2444244.5, 44244
-_TERRESTRIAL_MINUS_GPS = 51.184
 _HOUR, _DAY = 3600.0, 86400.0
 
 
@@ -40,7 +45,7 @@ class Rotation:
 
     def __init__(self, epoch: float, span: tuple[float, float], table: EarthOrientation | None) -> None:
         self.epoch, hours = epoch, np.arange(span[0] - 2 * _HOUR, span[1] + 3 * _HOUR, _HOUR)
-        day, terrestrial = _MODIFIED_JULIAN + (epoch + hours) / _DAY, self._terrestrial(hours)
+        day, terrestrial = GPS_EPOCH_MODIFIED_JULIAN + (epoch + hours) / _DAY, self._terrestrial(hours)
         series = np.outer([0, 0, -_leap_seconds(epoch)], np.ones(hours.size))
         if table is not None:
             near = (table.day > day[0] - 3) & (table.day < day[-1] + 3)
@@ -51,7 +56,7 @@ class Rotation:
                     "finals2000A file that does with --earth-orientation"
                 )
             # UT1 minus GPS time has no leap in it.
-            leaps = [_leap_seconds((each - _MODIFIED_JULIAN + 0.5) * _DAY) for each in days]
+            leaps = [_leap_seconds((each - GPS_EPOCH_MODIFIED_JULIAN + 0.5) * _DAY) for each in days]
             given = table.pole_x[near], table.pole_y[near], table.universal_time[near] - leaps
             series = CubicSpline(days, given, axis=1)(day)
         bodies = -erfa.epv00(*terrestrial)[0]["p"], erfa.moon98(*terrestrial)["p"]
@@ -60,11 +65,11 @@ class Rotation:
 
     def _terrestrial(self, time: Array) -> tuple[float, Array]:
         whole, part = divmod(self.epoch, _DAY)
-        return _JULIAN + whole, (part + time + _TERRESTRIAL_MINUS_GPS) / _DAY
+        return GPS_EPOCH_JULIAN_DATE + whole, (part + time + TERRESTRIAL_MINUS_GPS) / _DAY
 
     def angle(self, time: Array) -> Array:
         date, part = self._terrestrial(time)
-        return erfa.era00(date, part + (self._slow(time)[2] - _TERRESTRIAL_MINUS_GPS) / _DAY)
+        return erfa.era00(date, part + (self._slow(time)[2] - TERRESTRIAL_MINUS_GPS) / _DAY)
 
     def to_earth(self, time: Array) -> Array:
         pole_x, pole_y, _, x, y, s = self._slow(time)

@@ -11,6 +11,7 @@ import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
@@ -256,3 +257,20 @@ def members(path: Path) -> Iterator[Member | Refusal]:
         yield member
     if not found:
         yield Refusal(printable(os.fsdecode(path)), "it holds no files")
+
+
+def every_member(path: Path) -> Iterator[Member]:
+    """For a caller that needs them all: a part that cannot be opened is an error."""
+    for member in members(path):
+        if isinstance(member, Refusal):
+            raise InputError(f"{member.location}: {member.cause}")
+        yield member
+
+
+@contextmanager
+def naming(member: Member) -> Iterator[None]:
+    """Puts the member's location before the cause of any refusal."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{member.location}: {error}") from error

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, datetime, timedelta
 from functools import lru_cache
 
 import numpy as np
@@ -73,7 +73,7 @@ def times(texts: Sequence[str], system: str) -> tuple[float, Array]:
 def calendar(epoch: float, seconds: float, digits: int) -> tuple[datetime, float]:
     """GPS time as a whole minute and its seconds, rounded first so that they never print as 60."""
     minutes, second = divmod(round(epoch % 60 + seconds, digits), 60)
-    return datetime(1980, 1, 6, tzinfo=UTC) + timedelta(minutes=epoch // 60 + minutes), second
+    return GPS_EPOCH + timedelta(minutes=epoch // 60 + minutes), second
 
 
 def satellite(text: str, system: str = "G") -> str | None:

@@ -8,11 +8,12 @@ import numpy as np
 from processing.arrays import Array
 from processing.formats.gnss_fields import calendar
 from processing.formats.rinex_header import labelled
+from processing.geodesy.time_scales import GPS_EPOCH_MODIFIED_JULIAN
 from processing.gnss_products import Clocks, Label, Orbits, usual_interval
 from processing.records import SIMULATED_COMMENT
 from processing.software import VERSION
 
-_WEEK, _DAY, _GPS_EPOCH_MODIFIED_JULIAN = 604800, 86400, 44244
+_WEEK, _DAY = 604800, 86400
 _NO_CLOCK = 999999.999999
 _PER_LINE = 17
 
@@ -38,7 +39,7 @@ def _sp3_header(orbits: Orbits, names: list[str], times: Array, moving: bool) ->
     first = f"{_sp3_time(orbits.epoch, times[0])} {times.size:7}"
     yield f"#d{'V' if moving else 'P'}{first} ORBIT {label.frame[:5] or 'ITRF':5} FIT {centre:>4}"
     week = f"{int(start // _WEEK):4} {start % _WEEK:15.8f} {usual_interval(times):14.8f}"
-    yield f"## {week} {int(start // _DAY) + _GPS_EPOCH_MODIFIED_JULIAN:5} {start % _DAY / _DAY:15.13f}"
+    yield f"## {week} {int(start // _DAY) + GPS_EPOCH_MODIFIED_JULIAN:5} {start % _DAY / _DAY:15.13f}"
     count = max(-(-len(names) // _PER_LINE), 5)
     for line in range(count):
         listed = "".join([*names[_PER_LINE * line :], *["  0"] * _PER_LINE][:_PER_LINE])

@@ -30,7 +30,7 @@ from processing.formats import (
     station_file,
     wyoming,
 )
-from processing.formats.containers import Member, Refusal, members
+from processing.formats.containers import Member, every_member, naming
 from processing.formats.interface import Damage, Format, Found, GnssFormat, Skipped, Source
 from processing.formats.netcdf import LIBRARY_LOCK, is_netcdf
 from processing.formats.plausibility import ensure_plausible
@@ -176,13 +176,9 @@ def read_records(content: bytes | Path, name: str) -> list[Record]:
 
 def read_path(path: str | os.PathLike[str]) -> list[Record]:
     records: list[Record] = []
-    for member in members(Path(path)):
-        if isinstance(member, Refusal):
-            raise InputError(f"{member.location}: {member.cause}")
-        try:
+    for member in every_member(Path(path)):
+        with naming(member):
             records += read_records(member.content, member.name)
-        except InputError as error:
-            raise InputError(f"{member.location}: {error}") from error
     return records
 
 
@@ -200,12 +196,8 @@ def read_gnss(content: bytes | Path, name: str) -> GnssProduct:
 def read_gnss_members(
     path: str | os.PathLike[str], among_references: bool = False
 ) -> Iterator[tuple[Member, GnssProduct]]:
-    for member in members(Path(path)):
-        try:
-            if isinstance(member, Refusal):
-                raise InputError(member.cause)
+    for member in every_member(Path(path)):
+        with naming(member):
             if among_references and any(each.references for each in read_pieces(member.content, member.name)):
                 continue
             yield member, read_gnss(member.content, member.name)
-        except InputError as error:
-            raise InputError(f"{member.location}: {error}") from error

@@ -8,12 +8,15 @@ import erfa
 import numpy as np
 
 from processing.arrays import Array
-from processing.geodesy.time_scales import GPS_EPOCH, utc_from_gps
+from processing.geodesy.time_scales import (
+    GPS_EPOCH,
+    GPS_EPOCH_JULIAN_DATE,
+    TERRESTRIAL_MINUS_GPS,
+    utc_from_gps,
+)
 
 EARTH_ROTATION = 7.292115e-5
 SPEED_OF_LIGHT = 299_792_458.0
-_GPS_EPOCH_JULIAN_DATE = 2444244.5
-_TERRESTRIAL_MINUS_GPS = 51.184
 
 
 def rotate_about_axis(positions: Array, angle: Array | float) -> Array:
@@ -26,8 +29,8 @@ def rotate_about_axis(positions: Array, angle: Array | float) -> Array:
 def sidereal_angle(gps_seconds: float) -> float:
     """Greenwich apparent sidereal time in radians."""
     universal = (utc_from_gps(gps_seconds) - GPS_EPOCH).total_seconds() / 86400
-    terrestrial = (gps_seconds + _TERRESTRIAL_MINUS_GPS) / 86400
-    return float(erfa.gst06a(_GPS_EPOCH_JULIAN_DATE, universal, _GPS_EPOCH_JULIAN_DATE, terrestrial))
+    terrestrial = (gps_seconds + TERRESTRIAL_MINUS_GPS) / 86400
+    return float(erfa.gst06a(GPS_EPOCH_JULIAN_DATE, universal, GPS_EPOCH_JULIAN_DATE, terrestrial))
 
 
 def working_from_true_of_date(positions: Array, epoch: float) -> Array:
@@ -45,7 +48,7 @@ def earth_fixed_from_working(positions: Array, seconds_after_epoch: Array | floa
 def sun_position(gps_seconds: float) -> Array:
     """In the Earth-fixed frame at that time."""
     universal = (utc_from_gps(gps_seconds) - GPS_EPOCH).total_seconds() / 86400
-    terrestrial = (gps_seconds + _TERRESTRIAL_MINUS_GPS) / 86400
-    earth = erfa.epv00(_GPS_EPOCH_JULIAN_DATE, terrestrial)[0]["p"] * erfa.DAU
-    to_earth = erfa.c2t00b(_GPS_EPOCH_JULIAN_DATE, terrestrial, _GPS_EPOCH_JULIAN_DATE, universal, 0.0, 0.0)
+    terrestrial = (gps_seconds + TERRESTRIAL_MINUS_GPS) / 86400
+    earth = erfa.epv00(GPS_EPOCH_JULIAN_DATE, terrestrial)[0]["p"] * erfa.DAU
+    to_earth = erfa.c2t00b(GPS_EPOCH_JULIAN_DATE, terrestrial, GPS_EPOCH_JULIAN_DATE, universal, 0.0, 0.0)
     return -to_earth @ earth

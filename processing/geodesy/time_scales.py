@@ -5,6 +5,8 @@ from datetime import UTC, datetime, timedelta
 import erfa
 
 GPS_EPOCH = datetime(1980, 1, 6, tzinfo=UTC)
+GPS_EPOCH_JULIAN_DATE, GPS_EPOCH_MODIFIED_JULIAN = 2444244.5, 44244
+TERRESTRIAL_MINUS_GPS = 51.184
 _TAI_MINUS_GPS = 19
 
 # When each offset of GPS time from UTC began, newest first.

@@ -16,7 +16,7 @@ from processing.gnss.orbit_interpolation import OrbitCurve
 from processing.gnss_products import Antenna, Antennas, Station, site_name
 from processing.phase.library import Listing, Shelf
 from processing.phase.options import ExcessPhaseOptions
-from processing.phase.selection import BY_PRODUCT, Chooser, Need, Use
+from processing.phase.selection import BY_PRODUCT, Chooser, Need
 from processing.records import RawPhase
 from processing.satellites import ORBIT_NAMES, receiver_code
 from processing.vocabulary import CLASSES
@@ -198,8 +198,7 @@ class Inputs:
                 else receiver_antenna(held, name)
             )
             if found:
-                if all(use.listing is not listing for use in self.chooser.uses):
-                    self.chooser.uses.append(Use(Need("antennas", "antennas", ()), listing, 0))
+                self.chooser.record("antennas", listing)
                 return found
         return None
 
@@ -226,8 +225,7 @@ class Inputs:
                 each.sha256,
             ),
         )
-        if all(use.listing is not best for use in self.chooser.uses):
-            self.chooser.uses.append(Use(Need("station solution", "stations", ()), best, 0))
+        self.chooser.record("station solution", best)
         return self.shelf.product(best)
 
     def receiver_offset(self, place: str) -> Array:

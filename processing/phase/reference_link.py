@@ -84,8 +84,9 @@ def receiver_clock(
     if stated_offset is None and not ranged.any():
         raise RetrievalError("the reference link has no pseudorange, and the file states no clock offset")
     offset = np.zeros(tags.size)
-    repair = without_slips(tags, phase - model.path(tags), wavelengths(link))
-    phase = repair.phase + model.path(tags)
+    path = model.path(tags)
+    repair = without_slips(tags, phase - path, wavelengths(link))
+    phase = repair.phase + path
     for _ in range(3):
         time = tags - offset / SPEED_OF_LIGHT
         known = model.path(time) - satellite_clock(model.sent(time))

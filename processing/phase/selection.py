@@ -135,6 +135,11 @@ class Chooser:
     def choose(self, need: Need, load: Callable[[list[Listing]], Loaded]) -> Loaded:
         return self.first_that_serves(need, self.candidates(need), load)
 
+    def record(self, role: str, listing: Listing) -> None:
+        """The use of a product that is not chosen by rank; once, however often it is read."""
+        if all(use.listing is not listing for use in self.uses):
+            self.uses.append(Use(Need(role, listing.summary.kind, ()), listing, 0))
+
     def as_json(self) -> str:
         used = sorted(
             (use.need.role, use.listing.name, use.listing.sha256) for use in self.uses if not use.refusal

@@ -7,6 +7,7 @@ import numpy as np
 
 from processing.arrays import Array
 from processing.errors import RetrievalError
+from processing.geodesy.frames import SPEED_OF_LIGHT
 from processing.gnss.signals import best_signals, ionosphere_free
 from processing.gnss_products import Observations, Tracking, usual_interval
 
@@ -55,7 +56,7 @@ def _lost(tracking: Tracking, phase: Array, hertz: Sequence[float]) -> Array:
     """On the two signals that were chosen."""
     lost = np.zeros(tracking.time.size, bool)
     for code, flags in tracking.lost_lock.items():
-        metres = np.outer(299_792_458.0 / np.array(hertz), tracking.values[code])
+        metres = np.outer(SPEED_OF_LIGHT / np.array(hertz), tracking.values[code])
         lost |= flags & bool(np.any(np.abs(metres - phase) < 1e-6))
     return lost
 

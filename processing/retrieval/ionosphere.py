@@ -7,6 +7,7 @@ from numpy.polynomial import polynomial
 from scipy.ndimage import uniform_filter1d
 
 from processing.arrays import Array
+from processing.gnss.signals import second_coefficient
 from processing.quality.checks import Check, judge
 from processing.retrieval.breaks import NEEDED_TOP
 from processing.retrieval.levels import Rays, Site
@@ -101,8 +102,7 @@ def dual_frequency(
     departures[:, used] = [
         uniform_filter1d((difference - line)[used], width, mode="reflect") for width in widths
     ]
-    first, second = frequencies
-    coefficient = second**2 / (first**2 - second**2)
+    coefficient = second_coefficient(frequencies)
     smooth = line + departures * _measured_share(height, bottom)
     candidates = rays.l1 + (coefficient + options.kappa * smooth) * smooth
     quiet = used & (height >= 60e3) & (height <= NEEDED_TOP)
