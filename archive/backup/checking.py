@@ -1,10 +1,12 @@
 """Verify a backup without restoring it, and mend it from the store."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from archive.backup import generations as layout
+from archive.backup.chunks import CHUNK_LIST
 from archive.backup.generations import Generation, ListedFile
 from archive.catalogue.ownership import BACKUP_INDEX
 from archive.storage.folder_store import FolderStore
@@ -106,6 +108,7 @@ def verify_backup(
     layout.required_generations(folder)
     findings = BackupFindings()
     done = 0
+    soundness: dict[Path, bool] = {}
     with layout.locked_backup(folder, writing=mend_from is not None):
         found = layout.required_generations(folder)
         files = _FileCheck(folder, findings, quick, mend_from)
@@ -113,14 +116,18 @@ def verify_backup(
         total = sum(generation.index.files for generation in found)
         for generation in found:
             index = generation.index
-            damaged = generation.damaged_tables()
+            damaged = generation.damaged_tables(soundness)
             own = GenerationFindings(index.generation, index.made, index.files, list(map(str, damaged)))
             findings.generations.append(own)
-            if generation.table("files") in damaged:
+            if generation.folder / CHUNK_LIST in damaged or set(generation.table("files")) & set(damaged):
                 continue
             for file in generation.files():
                 if not files.is_sound(file):
                     own.faulty_files += 1
                 done += 1
                 report(done, total)
+        if not findings.generations[0].sound:
+            # The medium may be read-only.
+            with suppress(OSError):
+                (folder / layout.DAMAGE_NOTE).touch()
     return findings

@@ -1,17 +1,22 @@
 """Dump the catalogue's tables as compressed COPY text, and load them again."""
 
 import gzip
+import io
 import shutil
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from psycopg import sql
 from sqlalchemy import Connection, MetaData, Table, func, select, text
 
+from archive.backup.chunks import CHUNK_FOLDER, Chunk, has_checksum
 from archive.backup.generations import Generation, TableDump
+from archive.backup.ranges import RowRange, row_ranges
 from archive.catalogue.tables import Base
-from archive.core.output_file import sync
+from archive.core.errors import ServiceError
+from archive.core.output_file import make_folder_durably, sync
 from archive.storage.store import checksum
 
 _LEFT_OUT = ("alembic_version", "workers")
@@ -25,29 +30,73 @@ def _tables(connection: Connection) -> list[Table]:
     return found.sorted_tables
 
 
-def _copying(connection: Connection, table: str, columns: list[str], direction: str) -> Any:
-    names = sql.SQL(", ").join(map(sql.Identifier, columns))
+def _names(columns: Iterable[str]) -> sql.Composable:
+    return sql.SQL(", ").join(map(sql.Identifier, columns))
+
+
+def _copying(connection: Connection, statement: str, *parts: sql.Composable) -> Any:
     driver: Any = connection.connection.driver_connection
-    return driver.cursor().copy(sql.SQL("COPY {} ({}) " + direction).format(sql.Identifier(table), names))
+    return driver.cursor().copy(sql.SQL(statement).format(*parts))
 
 
-def dump_tables(connection: Connection, folder: Path) -> dict[str, TableDump]:
-    """Write every table durably into a folder. The connection's transaction must be a snapshot."""
+def _dump_range(connection: Connection, table: Table, rows: RowRange, scratch: Path, shared: Path) -> Chunk:
+    """Dump a range into the `shared` folder, by way of the file `scratch`.
+
+    The same rows give the same bytes. So a chunk is never kept twice, and a damaged one is replaced for
+    every generation that has it.
+    """
+    parts = _names(table.columns.keys()), sql.Identifier(table.name), sql.SQL(rows.condition)
+    order = _names(column.name for column in table.primary_key)
+    count = 0
+    with (
+        scratch.open("wb") as file,
+        io.BufferedWriter(gzip.GzipFile("", "wb", 1, file, mtime=0), 1 << 18) as stream,
+        _copying(
+            connection, "COPY (SELECT {} FROM {} WHERE {} ORDER BY {}) TO STDOUT", *parts, order
+        ) as lines,
+    ):
+        for line in lines:
+            stream.write(line)
+            count += 1
+    if count != rows.rows:
+        raise ServiceError(
+            f"the table {table.name} gave {count:,} of its {rows.rows:,} rows where {rows.condition}; "
+            "its index may be damaged"
+        )
+    chunk = Chunk(
+        table.name, rows.start, rows.end, count, rows.fingerprint, checksum(scratch), scratch.stat().st_size
+    )
+    if has_checksum(shared / chunk.name, chunk.sha256):
+        scratch.unlink()
+    else:
+        sync(scratch)
+        scratch.replace(shared / chunk.name)
+    return chunk
+
+
+def dump_tables(
+    connection: Connection, folder: Path, reusable: Iterable[Chunk]
+) -> tuple[dict[str, TableDump], list[Chunk]]:
+    """Dump durably the ranges of every table that differ from the `reusable` chunks, and list all chunks.
+
+    `folder` is the new generation's. The connection's transaction must be a snapshot.
+    """
+    shared = folder.parent / CHUNK_FOLDER
+    make_folder_durably(shared)
+    unchanged = {(chunk.table, chunk.fingerprint): chunk for chunk in reusable}
     dumps = {}
+    chunks = []
     for table in _tables(connection):
-        path = folder / f"{table.name}.gz"
+        for rows in row_ranges(connection, table):
+            chunk = unchanged.get((table.name, rows.fingerprint))
+            chunks.append(chunk or _dump_range(connection, table, rows, folder / "chunk.partial", shared))
         columns = table.columns.keys()
-        with (
-            gzip.open(path, "wb", 1) as stream,
-            _copying(connection, table.name, columns, "TO STDOUT") as rows,
-        ):
-            stream.writelines(rows)
-        sync(path)
         # A number that was used and deleted may have been cited, and is not given again.
         counter = func.pg_sequence_last_value(func.pg_get_serial_sequence(table.name, "id"))
         last = connection.scalar(select(counter)) if "id" in columns else None
-        dumps[table.name] = TableDump(columns=columns, sha256=checksum(path), last_number=last)
-    return dumps
+        dumps[table.name] = TableDump(columns=columns, last_number=last)
+    sync(shared)
+    return dumps, chunks
 
 
 def load_tables(connection: Connection, generation: Generation) -> None:
@@ -58,11 +107,12 @@ def load_tables(connection: Connection, generation: Generation) -> None:
         # The triggers would count every row twice, and refuse the rows of published versions.
         connection.execute(text(f"ALTER TABLE {name} DISABLE TRIGGER USER"))
         connection.execute(table.delete())
-        with (
-            gzip.open(generation.table(table.name)) as stream,
-            _copying(connection, table.name, dump.columns, "FROM STDIN") as rows,
-        ):
-            shutil.copyfileobj(stream, rows, 1 << 20)
+        # In one statement, since a row may refer to one in a later chunk.
+        target = sql.Identifier(table.name), _names(dump.columns)
+        with _copying(connection, "COPY {} ({}) FROM STDIN", *target) as rows:
+            for path in generation.table(table.name):
+                with gzip.open(path) as stream:
+                    shutil.copyfileobj(stream, rows, 1 << 20)
         connection.execute(text(f"ALTER TABLE {name} ENABLE TRIGGER USER"))
         if dump.last_number is not None:
             connection.execute(

@@ -69,7 +69,8 @@ def _verify_backup(folder: Path, quick: bool, mend: bool, as_json: bool) -> bool
         for word, files in (("Missing", found.missing), ("Damaged", found.damaged)):
             for file in files:
                 click.echo(f"{word} {file['sha256']}: {file['name']}")
-        damaged_tables = [path for each in found.generations for path in each.damaged_tables]
+        # Generations share chunks, and each is named once.
+        damaged_tables = dict.fromkeys(path for each in found.generations for path in each.damaged_tables)
         for path in (*found.damaged_indexes, *damaged_tables):
             click.echo(f"Damaged {path}")
         for each in found.generations:
@@ -84,7 +85,7 @@ def _verify_backup(folder: Path, quick: bool, mend: bool, as_json: bool) -> bool
     if (found.missing or found.damaged) and not mend:
         say("--mend copies these files again from the store.")
     if any(each.damaged_tables for each in found.generations):
-        say("A damaged table cannot be mended. `occulta backup` adds a new generation.")
+        say("`occulta backup` adds a sound generation, and mends the earlier ones where they share its rows.")
     return found.clean
 
 
@@ -170,8 +171,8 @@ def _finish(lost: list[str]) -> None:
 def backup(folder: Path, keep: int, as_json: bool) -> None:
     """Back up the catalogue and the stored files to a folder.
 
-    Only new files are copied, and the archive may be in use meanwhile. `occulta verify --backup FOLDER`
-    checks a backup without restoring it.
+    Only new files and the changed parts of the catalogue are written, and the archive may be in use
+    meanwhile. `occulta verify --backup FOLDER` checks a backup without restoring it.
 
     \b
     Example:
@@ -185,6 +186,11 @@ def backup(folder: Path, keep: int, as_json: bool) -> None:
     index, files = result.index, result.files
     if files.mended:
         say(f"Warning: the backup had {counted(files.mended, 'damaged file')}, now mended. Check its disk.")
+    if result.damaged_chunks:
+        say(
+            f"Warning: the backup had {counted(result.damaged_chunks, 'damaged chunk')} of the catalogue. "
+            "The new generation has none. Check its disk."
+        )
     if as_json:
         print_json(result.as_json())
     else:

@@ -9,8 +9,9 @@ from contextlib import contextmanager
 import pytest
 from sqlalchemy import text
 
-from archive.backup import making
+from archive.backup import copying, making
 from archive.backup.checking import verify_backup
+from archive.backup.chunks import CHUNK_LIST
 from archive.backup.generations import generations
 from archive.backup.making import backup
 from archive.backup.restoring import restore
@@ -30,19 +31,6 @@ from tests.support.services import every_row, run_occulta, spoil
 from tests.support.versions import SIGNED, listed, put
 
 
-@pytest.fixture
-def restored(new_database, tmp_path_factory):
-    @contextmanager
-    def make(folder, number=None):
-        location = Location(tmp_path_factory.mktemp("restored"), new_database("template0"))
-        with open_archive(location, Access.BARE) as copy:
-            assert restore(copy, folder, number=number).lost == []
-            assert verify(copy).clean
-            yield copy
-
-    return make
-
-
 def numbers(folder):
     return [generation.index.generation for generation in generations(folder)]
 
@@ -52,7 +40,7 @@ def paused_backup(archive, folder, pool):
     """A backup that has dumped its catalogue and copied one file."""
     reached, resume = threading.Event(), threading.Event()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(making, "_BATCH", 1)
+        patch.setattr(copying, "_BATCH", 1)
         running = pool.submit(backup, archive, folder, lambda *_: (reached.set(), resume.wait(60)))
         assert reached.wait(30)
         try:
@@ -62,8 +50,9 @@ def paused_backup(archive, folder, pool):
 
 
 def test_two_backups_at_once_take_turns_and_every_generation_restores(archive, tmp_path, restored, caplog):
-    put(archive, tmp_path, 0, 1)
+    put(archive, tmp_path, 0)
     backup(archive, folder := tmp_path / "backup")
+    put(archive, tmp_path, 1)
     with ThreadPoolExecutor(2) as pool:
         with paused_backup(archive, folder, pool) as first:
             put(archive, tmp_path, 2)
@@ -72,7 +61,7 @@ def test_two_backups_at_once_take_turns_and_every_generation_restores(archive, t
                 second.result(1)
         assert (first.result().kept, second.result().kept) == ([2, 1], [3, 2, 1])
     assert f"Waiting for another command that is using the backup in {folder}" in caplog.text
-    for number, count in ((1, 2), (2, 2), (None, 3)):
+    for number, count in ((1, 1), (2, 2), (None, 3)):
         with restored(folder, number) as copy:
             assert len(listed(copy)) == count
 
@@ -96,8 +85,8 @@ def test_a_damaged_copy_is_found_without_an_archive_and_mended_from_the_store(ar
 
 
 def test_the_copies_of_a_large_backup_are_all_read_again_in_turn(archive, tmp_path, monkeypatch):
-    monkeypatch.setattr(making, "_CHECKED_BYTES", 1)
-    monkeypatch.setattr(making, "_CHECKED_FOLDERS", 64)
+    monkeypatch.setattr(copying, "_CHECKED_BYTES", 1)
+    monkeypatch.setattr(copying, "_CHECKED_WITHIN", 4)
     paths = put(archive, tmp_path, *range(12))
     backup(archive, folder := tmp_path / "backup")
     for path in paths:
@@ -112,8 +101,8 @@ def test_files_are_copied_at_once_and_the_lost_ones_named_in_order(archive, tmp_
         return copy_stored(*arguments)
 
     pair = threading.Barrier(2, timeout=60)
-    monkeypatch.setattr(making, "copy_stored", copy_in_pairs)
-    monkeypatch.setattr(making, "_BATCH", 4)
+    monkeypatch.setattr(copying, "copy_stored", copy_in_pairs)
+    monkeypatch.setattr(copying, "_BATCH", 4)
     paths = put(archive, tmp_path, *range(10))
     for path in paths[::3]:
         spoil(archive.store.path(checksum(path)))
@@ -128,7 +117,7 @@ def test_bad_generations_never_push_out_the_last_two_sound_ones(archive, tmp_pat
     put(archive, tmp_path, 0)
     folder = tmp_path / "backup"
     assert [backup(archive, folder, keep=2).kept for _ in range(3)][-1] == [3, 2]
-    spoil(generations(folder)[0].table("products"))
+    spoil(generations(folder)[0].folder / CHUNK_LIST)
     with pytest.raises(InputError, match="--generation"), restored(folder):
         pass
     assert backup(archive, folder, keep=2).kept == [4, 3, 2]
@@ -158,8 +147,8 @@ def test_a_damaged_index_is_noticed_and_an_older_generation_is_never_restored_un
     assert backup(archive, folder).kept == [3, 1]
 
 
-@pytest.mark.parametrize("step", ["dump_tables", "copy_stored"])
-def test_a_full_disk_or_a_kill_leaves_the_earlier_generations(archive, tmp_path, monkeypatch, step):
+@pytest.mark.parametrize(("module", "step"), [(making, "dump_tables"), (copying, "copy_stored")])
+def test_a_full_disk_or_a_kill_leaves_the_earlier_generations(archive, tmp_path, monkeypatch, module, step):
     def full(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
@@ -171,7 +160,7 @@ def test_a_full_disk_or_a_kill_leaves_the_earlier_generations(archive, tmp_path,
         monkeypatch.context() as patch,
         pytest.raises(ServiceError, match=r"No space left.*earlier generations"),
     ):
-        patch.setattr(making, step, full) or backup(archive, folder)
+        patch.setattr(module, step, full) or backup(archive, folder)
     assert sorted(folder.rglob("*")) == before
     (killed := folder / ".unfinished-0123").mkdir()
     assert verify_backup(folder).clean
@@ -228,7 +217,7 @@ def test_an_older_backup_is_migrated_and_a_newer_or_damaged_one_is_refused(new_d
             upgrade(connection, "0005")
             connection.execute(text("INSERT INTO versions (name) VALUES ('kept')"))
         backup(old, tmp_path / "backup")
-        (index,), (table,) = (tmp_path.glob(f"backup/*/{name}") for name in ("backup.json", "versions.gz"))
+        (index,), (table,) = (tmp_path.glob(f"backup/*/{name}") for name in ("backup.json", "versions-*.gz"))
         later = {**json.loads(index.read_text()), "schema": "9999", "sha256": None}
         for path, wrong, cause in (
             (index, json.dumps(later).encode(), "newer than this Occulta"),
