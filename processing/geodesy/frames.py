@@ -5,6 +5,8 @@ UTC are left out: they move a tangent point by under 500 m and do not change a b
 shape (..., 3).
 """
 
+from functools import lru_cache
+
 import erfa
 import numpy as np
 
@@ -27,8 +29,9 @@ def rotate_about_axis(positions: Array, angle: Array | float) -> Array:
     return np.stack((cosine * x - sine * y, sine * x + cosine * y, z), axis=-1)
 
 
+@lru_cache(maxsize=1)
 def sidereal_angle(gps_seconds: float) -> float:
-    """Greenwich apparent sidereal time in radians."""
+    """Greenwich apparent sidereal time in radians. The last is kept, since both satellites need it."""
     universal = (utc_from_gps(gps_seconds) - GPS_EPOCH).total_seconds() / 86400
     terrestrial = (gps_seconds + TERRESTRIAL_MINUS_GPS) / 86400
     return float(erfa.gst06a(GPS_EPOCH_JULIAN_DATE, universal, GPS_EPOCH_JULIAN_DATE, terrestrial))

@@ -8,7 +8,12 @@ import numpy as np
 from processing.core.arrays import Array, dot
 from processing.geodesy.ellipsoid import EQUATORIAL_RADIUS, POLAR_RADIUS, ellipsoid_height
 
-_TO_SPHERE = np.array([1.0, 1.0, EQUATORIAL_RADIUS / POLAR_RADIUS])
+
+def _stretched(vectors: Array) -> Array:
+    """Stretch vectors along the Earth's axis, so that the ellipsoid becomes a sphere."""
+    result = np.array(vectors, dtype=float)
+    result[..., 2] *= EQUATORIAL_RADIUS / POLAR_RADIUS
+    return result
 
 
 def closest_points(receiver: Array, transmitter: Array) -> Array:
@@ -16,11 +21,11 @@ def closest_points(receiver: Array, transmitter: Array) -> Array:
 
     If that point does not lie between the satellites, the nearer satellite's position is returned.
     """
-    start = receiver * _TO_SPHERE
-    span = (transmitter - receiver) * _TO_SPHERE
+    line = transmitter - receiver
+    start, span = _stretched(receiver), _stretched(line)
     length_squared = np.maximum(dot(span, span), 1.0)
     share = np.clip(-dot(start, span) / length_squared, 0.0, 1.0)
-    return receiver + share[..., None] * (transmitter - receiver)
+    return receiver + share[..., None] * line
 
 
 def straight_line_height(receiver: Array, transmitter: Array) -> Array:

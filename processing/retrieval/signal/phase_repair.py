@@ -32,6 +32,16 @@ class Repaired:
     spikes: Array
 
 
+def _is_steady(clock: Array, phase: Array, least: float) -> bool:
+    """Whether the rate varies so little that no step can depart from a running median by `least`.
+
+    That is usual above the troposphere, and much quicker to see than the median is to compute.
+    """
+    interval = np.diff(clock)
+    # The margin is for rounding.
+    return bool(np.ptp(np.diff(phase) / interval) * interval.max() < 0.99 * least)
+
+
 def _residuals_and_noise(clock: Array, phase: Array, trend_samples: int, least: float) -> tuple[Array, Array]:
     """Return each step's departure from the trend, and the largest departure that noise explains.
 
@@ -58,10 +68,12 @@ def in_burst(clock: Array, phase: Array, wavelength: float, single_ray: Array) -
 
     No trend can be trusted there, so the caller drops these samples and does not repair them.
     """
+    dropped = np.zeros(phase.size, dtype=bool)
+    if _is_steady(clock, phase, wavelength / 8):
+        return dropped
     residual, noise = _residuals_and_noise(clock, phase, _BURST_TREND_SAMPLES, wavelength / 8)
     even = np.diff(clock) < 1.5 * median(np.diff(clock))
     outliers = np.flatnonzero((np.abs(residual) > np.maximum(wavelength / 8, noise)) & single_ray[1:] & even)
-    dropped = np.zeros(phase.size, dtype=bool)
     for group in np.split(outliers, np.flatnonzero(np.diff(outliers) > TREND_SAMPLES) + 1):
         if group.size and group[-1] - group[0] > 1:
             dropped[max(group[0] - 1, 0) : group[-1] + 3] = True
@@ -85,6 +97,10 @@ def repaired(
     `beyond_noise`, which `phase.faults = "beyond-noise"` selects, a step near the noise level is left in if
     removing it would create a lasting offset. With `"all"`, every step over the threshold is removed.
     """
+    none = np.zeros(0, dtype=int)
+    unchanged = Repaired(phase, cycle_slips=none, jumps=none, spikes=none)
+    if _is_steady(clock, phase, wavelength / 8):
+        return unchanged
     interval = np.diff(clock)
     residual, noise = _residuals_and_noise(clock, phase, TREND_SAMPLES, wavelength / 8)
     least = np.where(single_ray[1:], wavelength / 8, 0.75 * wavelength)
@@ -92,8 +108,7 @@ def repaired(
     threshold = np.maximum(least, noise) * np.sqrt(np.maximum(interval / median(interval), 1.0))
     faulty = np.abs(residual) > threshold
     if not faulty.any():
-        none = np.zeros(0, dtype=int)
-        return Repaired(phase, cycle_slips=none, jumps=none, spikes=none)
+        return unchanged
 
     returns = faulty[:-1] & faulty[1:] & (np.abs(residual[:-1] + residual[1:]) < threshold[1:])
     in_spike = np.append(returns, False) | np.append(False, returns)

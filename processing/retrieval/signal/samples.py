@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import median_filter
 
-from processing.core.arrays import Array, median
+from processing.core.arrays import Array, length, median
 from processing.core.checks import Check, RejectedError, failed_names, judge
 from processing.core.errors import RetrievalError
 from processing.core.records import ExcessPhase
-from processing.geodesy.ellipsoid import ellipsoid_height
+from processing.geodesy.ellipsoid import EQUATORIAL_RADIUS, ellipsoid_height
 from processing.geodesy.line_of_sight import straight_line_height
 from processing.quality import orbit_checks
 from processing.recipes.quality_limits import Limits
@@ -47,13 +47,22 @@ def refuse_airborne(altitude: float | None) -> None:
         )
 
 
+def _in_time_order(time: Array) -> Array:
+    """Return the indices of the samples in time order, without those whose time is repeated or corrupt."""
+    if np.isfinite(time).all() and (time[1:] > time[:-1]).all():
+        return np.arange(time.size)
+    _, index = np.unique(time, return_index=True)
+    local_time = median_filter(np.nan_to_num(time), 21, mode="nearest")
+    return index[np.abs(time - local_time)[index] < _STRAY_TIME]
+
+
 def _in_atmosphere(phase: ExcessPhase) -> tuple[Array, Array]:
     """Return the samples that sound the atmosphere, in time order, and their straight-line heights."""
     height = straight_line_height(phase.receiver_position, phase.transmitter_position)
-    _, index = np.unique(phase.time, return_index=True)
-    local_time = median_filter(np.nan_to_num(phase.time), 21, mode="nearest")
-    index = index[np.isfinite(height[index]) & (np.abs(phase.time - local_time)[index] < _STRAY_TIME)]
-    if index.size:
+    index = _in_time_order(phase.time)
+    index = index[np.isfinite(height[index])]
+    # A receiver in orbit is known by its radius alone.
+    if (length(phase.receiver_position)[index] < EQUATORIAL_RADIUS + ATMOSPHERE_TOP).any():
         refuse_airborne(median(ellipsoid_height(phase.receiver_position)[index]))
     sounding = np.flatnonzero((height[index] < _HIGHEST_LINE) & (height[index] > _LOWEST_LINE))
     # Everything between the ends is kept, so that the orbit checks see an outlying position.

@@ -139,8 +139,8 @@ class Propagation:
         long = geometric_share * model.geometric_response(nodes, self.long) + model.wave_response(
             nodes, self.long
         )
-        geometric = geometric_share * model.geometric_response(nodes, self.short)
-        short = geometric + model.wave_response(nodes, self.short)
+        geometric = model.geometric_response(nodes, self.short)
+        short = geometric_share * geometric + model.wave_response(nodes, self.short)
         shared_rows = self.rows * model.coupling
         shared = short * model.coupling[nodes, None]
         edges = np.zeros((3, nodes.size))
@@ -149,11 +149,7 @@ class Propagation:
             shared_rows += measured + on_line @ fit
             edges = self._edges(measured, on_line, fit, model, correction.bottom)
             mean = correction.coefficient * np.sinc(self.short * correction.width / (2 * np.pi))
-            shared += (
-                correction.measured_weight(self.height[nodes, None])
-                * mean
-                * model.geometric_response(nodes, self.short)
-            )
+            shared += correction.measured_weight(self.height[nodes, None]) * mean * geometric
         return (
             edges
             + self._long(self.rows * np.sqrt(model.own), (self.long * long) ** 2)
