@@ -1,6 +1,7 @@
 """Decode text files in the encodings and line endings that editors and spreadsheets use."""
 
 import codecs
+from functools import lru_cache
 
 
 def decoded(content: bytes) -> str:
@@ -18,6 +19,12 @@ def decoded(content: bytes) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
+@lru_cache(maxsize=1)
+def _lines(head: bytes) -> tuple[str, ...]:
+    """The lines that are not blank. Each text format asks for those of the same file in turn."""
+    return tuple(line for line in decoded(head).replace("\ufeff", "").split("\n") if line.strip())
+
+
 def first_lines(content: bytes) -> list[str]:
     """The opening lines that are not blank, for recognising a format."""
-    return [line for line in decoded(content[:4096]).replace("\ufeff", "").split("\n") if line.strip()]
+    return list(_lines(bytes(content[:4096])))

@@ -3,6 +3,7 @@
 import math
 import tempfile
 import threading
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -188,11 +189,25 @@ def new_netcdf(path: Path, format: Any = "NETCDF4") -> Iterator[netCDF4.Dataset]
         yield dataset
 
 
+def write_whole(variable: Any, values: Any) -> None:
+    """Write all the values of a numeric variable of fixed shape, with no masking or scaling.
+
+    `variable[...] = values` ends in the same private method, but first takes three times as long to work out
+    the slice.
+    """
+    shape = variable.shape
+    variable._put(np.asarray(values), [0] * len(shape), list(shape), [1] * len(shape))
+
+
 @contextmanager
 def scratch_path() -> Iterator[Path]:
     """Provide a temporary path, for writing a file whose bytes are then read back.
 
     A netCDF file that is built in memory instead loses the order of its variables.
     """
-    with tempfile.TemporaryDirectory(prefix="occulta-") as folder:
-        yield Path(folder) / "scratch.nc"
+    # The name cannot be guessed. A folder of its own would take longer to make and remove than the file.
+    path = Path(tempfile.gettempdir()) / f"occulta-{uuid.uuid4().hex}.nc"
+    try:
+        yield path
+    finally:
+        path.unlink(missing_ok=True)

@@ -8,7 +8,7 @@ import numpy as np
 from processing.core.quantities import ALTITUDE_ATTRIBUTES, PEAK, QUANTITIES, STRUCTURE_HEIGHTS, Axis
 from processing.core.records import Column, Profile, Record, ascending_column
 from processing.formats.common.interface import Format, Source
-from processing.formats.common.netcdf import NetcdfFile, is_netcdf, new_netcdf, scratch_path
+from processing.formats.common.netcdf import NetcdfFile, is_netcdf, new_netcdf, scratch_path, write_whole
 from processing.formats.occulta.own_attributes import (
     global_attributes,
     matching,
@@ -58,7 +58,6 @@ def _define(dataset: Any, name: str, datatype: str, attributes: Mapping[str, Any
         name, datatype, dimensions, fill_value=np.nan if datatype == "f4" else None
     )
     variable.setncatts(attributes)
-    variable.set_auto_maskandscale(False)
     return variable
 
 
@@ -110,7 +109,7 @@ def profile_bytes(profile: Profile, provenance: Mapping[str, str]) -> bytes:
             dataset.setncatts({**global_attributes(profile, _LAYOUT_NAME, LAYOUT), **provenance})
             # All are defined first, since the library writes its header anew after each definition.
             for variable, values in list(_define_variables(dataset, profile)):
-                variable[...] = values
+                write_whole(variable, values)
         return path.read_bytes()
 
 

@@ -92,3 +92,14 @@ def test_another_encoding_is_left_to_the_registry(tmp_path):
     (tmp_path / "own").write_bytes(profile_bytes(made_up_profile(), {}))
     other = rewritten(tmp_path / "own", tmp_path / "other", format="NETCDF3_64BIT_DATA")
     assert read_retrieved(other.read_bytes()) is None
+
+
+def test_whole_variables_are_written_as_by_assignment(monkeypatch):
+    profile = retrieve(simulated().phase)
+    direct = profile_bytes(profile, {})
+
+    def assign(variable, values):
+        variable[...] = values
+
+    monkeypatch.setattr("processing.formats.occulta.profile_file.write_whole", assign)
+    assert profile_bytes(profile, {}) == direct
