@@ -4,10 +4,11 @@ import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
+from functools import cache
 from typing import Any
 
 import numpy as np
-from sqlalchemy import select, true
+from sqlalchemy import Select, bindparam, select, true
 from sqlalchemy.orm import Session, aliased
 
 from archive.catalogue.siblings import unindexed
@@ -45,16 +46,15 @@ def span_of(day: date, margin: float = 0.0) -> tuple[datetime, datetime]:
     return start - wider, start + timedelta(days=1, microseconds=-1) + wider
 
 
-def profiles_in(span: tuple[datetime, datetime]) -> list[Any]:
+def profiles_in(span: tuple[Any, Any]) -> list[Any]:
     """SQL conditions: `Product` is a current dry profile within the span."""
     return [Product.current, Product.kind == "profile", Product.time.between(*span)]
 
 
-def subjects_in(session: Session, span: tuple[datetime, datetime]) -> Sequence[Any]:
-    """A row for each occultation that has a profile in the span, with its satellites, time and place.
-
-    These are taken from its first good profile, so that a later version does not move it.
-    """
+@cache
+def _subjects_query() -> Select[Any]:
+    """The query of `subjects_in`. For a day of few profiles, building it takes longer than running it."""
+    span = bindparam("first"), bindparam("last")
     found = select(Product.occultation_id).where(*profiles_in(span)).distinct().subquery()
     profile = aliased(Product)
     located = unindexed(profile.kind == "profile", profile.current, profile.latitude.is_not(None))
@@ -68,8 +68,15 @@ def subjects_in(session: Session, span: tuple[datetime, datetime]) -> Sequence[A
         .limit(1)
         .lateral()
     )
-    query = select(first).join_from(found, first, true()).order_by(found.c.occultation_id)
-    return session.execute(query).all()
+    return select(first).join_from(found, first, true()).order_by(found.c.occultation_id)
+
+
+def subjects_in(session: Session, span: tuple[datetime, datetime]) -> Sequence[Any]:
+    """A row for each occultation that has a profile in the span, with its satellites, time and place.
+
+    These are taken from its first good profile, so that a later version does not move it.
+    """
+    return session.execute(_subjects_query(), {"first": span[0], "last": span[1]}).all()
 
 
 def points_of(rows: Sequence[Any]) -> Points:

@@ -36,6 +36,15 @@ def test_the_index_equals_brute_force(seed, limits):
     np.testing.assert_allclose([pairs.distance, pairs.lag], [apart[expected], lag[expected]], atol=1e-3)
 
 
+def test_few_points_give_the_same_pairs_without_the_index(monkeypatch):
+    random = np.random.default_rng(0)
+    first, second = scattered(random, 90), scattered(random, 100)
+    direct = close_pairs(first, second, 400e3, 21600)
+    monkeypatch.setattr("processing.validation.matching._FEW_PAIRS", 0)
+    assert direct.first.size > 10
+    np.testing.assert_array_equal(direct, close_pairs(first, second, 400e3, 21600))
+
+
 def test_an_empty_set_matches_nothing():
     assert (
         close_pairs(scattered(np.random.default_rng(0), 5), Points(*np.empty((3, 0))), 1e5, 10).first.size
