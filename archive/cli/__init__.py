@@ -32,6 +32,7 @@ from archive.cli import (
 from archive.cli.common.output import say
 from archive.cli.gnss import analyses, products, solutions, solving
 from archive.core.command_name import name_command
+from archive.core.memory_tuning import collect_less_often
 from archive.core.notices import NOTICES
 from archive.core.secrets import scrubbed
 from processing.core.errors import OccultaError, UsageError
@@ -126,6 +127,7 @@ def _command_words() -> str:
 def main() -> None:
     """Run the command line, and turn an expected error into a message and an exit status."""
     name_command(_command_words())
+    collect_less_often()
     NOTICES.addHandler(_Notices())
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         # Under nohup the hang-up is to stay ignored.

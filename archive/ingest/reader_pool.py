@@ -51,7 +51,7 @@ class ReaderPool:
 
     def _add_readers(self, count: int) -> None:
         for _ in range(count):
-            reader = ReaderProcess()
+            reader = ReaderProcess(samples=False)
             thread = Thread(target=self._serve, args=[reader], daemon=True)
             self._readers[thread] = reader
             thread.start()
@@ -65,7 +65,7 @@ class ReaderPool:
         return reading
 
     def pieces(self, reading: Reading) -> list[Piece]:
-        """Wait for a submitted file, and return or raise what `ReaderProcess.read` does."""
+        """Wait for a submitted file, and return or raise what `ReaderProcess.read` does, without samples."""
         while not reading.done() and (count := self.count) < self.most:
             began = time.monotonic()
             wait([reading], _POLL)

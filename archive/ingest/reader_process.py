@@ -8,13 +8,18 @@ import socket
 import subprocess
 import sys
 from contextlib import suppress
+from dataclasses import replace
 from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from archive.core.errors import ServiceError
+from archive.core.memory_tuning import ALLOCATOR_ENVIRONMENT, collect_less_often
 from archive.storage.store import size_of
 from processing.core.errors import InputError
+from processing.core.records import ExcessPhase, Record
 from processing.formats.common.limits import LARGEST_FILE, READER_MEMORY
 from processing.formats.registry import Piece, read_pieces
 
@@ -22,13 +27,9 @@ from processing.formats.registry import Piece, read_pieces
 _SECONDS = 30.0
 _SECONDS_PER_BYTE = 30e-6
 _HDF5_SIGNATURE = b"\x89HDF"
-_ENVIRONMENT = {
-    # Other readers have the other cores.
-    "OPENBLAS_NUM_THREADS": "1",
-    # Otherwise glibc hands each file's memory back, and the next file must fault it in again.
-    "MALLOC_MMAP_THRESHOLD_": str(16 * 1024**2),
-    "MALLOC_TRIM_THRESHOLD_": str(32 * 1024**2),
-}
+_WITHOUT_SAMPLES = "--without-samples"
+# Other readers have the other cores.
+_ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", **ALLOCATOR_ENVIRONMENT}
 
 
 class _Child(NamedTuple):
@@ -37,9 +38,14 @@ class _Child(NamedTuple):
 
 
 class ReaderProcess:
-    """A child process that reads files. It starts on first use, and again after a crash or a timeout."""
+    """A child process that reads files. It starts on first use, and again after a crash or a timeout.
 
-    def __init__(self) -> None:
+    Unless `samples` is set, excess phase comes back with empty arrays. They are read and checked all the
+    same, but are as large as the file, and the catalogue needs none of them.
+    """
+
+    def __init__(self, samples: bool = True) -> None:
+        self._options = [] if samples else [_WITHOUT_SAMPLES]
         self._running: _Child | None = None
         # Whether the child is still loading its libraries.
         self.starting = False
@@ -49,7 +55,7 @@ class ReaderProcess:
             ours, theirs = socket.socketpair()
             with theirs:
                 child = subprocess.Popen(
-                    [sys.executable, "-P", "-m", __name__, str(theirs.fileno())],
+                    [sys.executable, "-P", "-m", __name__, str(theirs.fileno()), *self._options],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.DEVNULL,
                     stderr=subprocess.DEVNULL,
@@ -116,7 +122,16 @@ def _end_with_parent() -> None:
         fcntl.fcntl(sys.stdin, fcntl.F_SETFL, os.O_ASYNC)
 
 
-def _serve(connection: Connection) -> None:
+def _without_samples(record: Record) -> Record:
+    if not isinstance(record, ExcessPhase):
+        return record
+    arrays: dict[str, Any] = {
+        name: each[:0] for name, each in vars(record).items() if isinstance(each, np.ndarray)
+    }
+    return replace(record, **arrays)
+
+
+def _serve(connection: Connection, samples: bool) -> None:
     """In the child: answer each (content, name) with the file's pieces, or with the cause of its refusal."""
     with suppress(ValueError):
         resource.setrlimit(resource.RLIMIT_DATA, (READER_MEMORY, READER_MEMORY))
@@ -126,10 +141,19 @@ def _serve(connection: Connection) -> None:
         while True:
             content, name = connection.recv()
             try:
-                connection.send(read_pieces(content, name))
+                pieces = read_pieces(content, name)
             except InputError as error:
                 connection.send(str(error))
+                continue
+            if not samples:
+                pieces = [
+                    replace(each, records=tuple(map(_without_samples, each.records))) for each in pieces
+                ]
+            connection.send(pieces)
+            # What was read must not stay in memory while the next file is read.
+            del pieces
 
 
 if __name__ == "__main__":
-    _serve(Connection(int(sys.argv[1])))
+    collect_less_often()
+    _serve(Connection(int(sys.argv[1])), samples=_WITHOUT_SAMPLES not in sys.argv)

@@ -15,6 +15,7 @@ from archive.core.secrets import without_secrets
 from archive.core.settings import current_settings
 from archive.jobs.records import Ticket
 from archive.jobs.stages import Stage
+from archive.services import broker
 from processing.core.errors import UsageError
 
 WORK_TASK = "occulta.work"
@@ -22,6 +23,9 @@ NIGHTLY_TASK = "occulta.nightly"
 # What users call each queue, and its name in the broker.
 QUEUES = {"new": "new", "reprocessing": "bulk", "reports": "nightly"}
 _SCHEMES = ("redis://", "rediss://", "redis+socket://", "amqp://", "amqps://", "pyamqp://")
+# How long an idle worker waits for a message from the embedded broker before it asks again (s). Stopping
+# takes two such waits. Other brokers keep the default of 1 s.
+_EMBEDDED_POLL = 0.05
 
 
 def make_celery(location: Location) -> Celery:
@@ -46,6 +50,8 @@ def make_celery(location: Location) -> Celery:
         broker_connection_max_retries=None,
         worker_cancel_long_running_tasks_on_connection_loss=False,
     )
+    if broker.is_embedded(url):
+        celery.conf.broker_transport_options = {"polling_interval": _EMBEDDED_POLL}
     return celery
 
 

@@ -1,11 +1,16 @@
 """The Celery application of the workers."""
 
 import gc
+import os
 from functools import cache
+from typing import Any
+
+from celery.signals import worker_process_shutdown
 
 from archive.connection import Archive
 from archive.core.command_name import name_command
 from archive.core.location import Location
+from archive.core.memory_tuning import collect_less_often
 from archive.jobs.execution import Executor
 from archive.jobs.handlers import HANDLERS
 from archive.jobs.presence import with_presence
@@ -13,7 +18,15 @@ from archive.jobs.queue import NIGHTLY_TASK, WORK_TASK, make_celery
 from archive.jobs.records import Ticket
 
 name_command("occulta worker")
+collect_less_often()
 celery = with_presence(make_celery(Location.from_environment()))
+
+
+@worker_process_shutdown.connect
+def _exit_at_once(exitcode: int, **_: Any) -> None:
+    """End a pool process that has finished normally. Celery would first have it sleep for a second."""
+    if exitcode == 0:
+        os._exit(0)
 
 
 @cache

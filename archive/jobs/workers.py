@@ -24,8 +24,10 @@ def running_workers(
     """Start the broker and, unless `count` is 0, workers. Runs within it share them, and so start at once."""
     with ExitStack() as stack:
         location, services = stack.enter_context(with_broker(archive.location))
-        with closing(Sender(archive, location)) as sender:
-            sender.check()
+        # The embedded broker has just answered, and the check would hold up the workers' start.
+        if archive.location.broker_url is not None:
+            with closing(Sender(archive, location)) as sender:
+                sender.check()
         if count != 0:
             services.append(stack.enter_context(local_workers(archive, location, count).running()))
         yield location, services

@@ -5,6 +5,7 @@ import os
 import sys
 
 from archive.core.location import Location
+from archive.core.memory_tuning import ALLOCATOR_ENVIRONMENT
 from archive.services.machine import usable_cores
 from archive.services.shared import SharedService
 
@@ -29,9 +30,7 @@ def environment(location: Location) -> dict[str, str]:
     """The environment of a worker, tuned for many small numerical tasks."""
     # One retrieval a core is faster than threads inside each.
     single_threaded = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    # Otherwise glibc hands each large array's memory back, and the next one must fault it in again.
-    keeping = {"MALLOC_MMAP_THRESHOLD_": str(16 * 1024**2), "MALLOC_TRIM_THRESHOLD_": str(32 * 1024**2)}
-    return {**location.environment(), **single_threaded, **keeping, "C_FORCE_ROOT": "1"}
+    return {**ALLOCATOR_ENVIRONMENT, **location.environment(), **single_threaded, "C_FORCE_ROOT": "1"}
 
 
 def shared(location: Location, name: str, arguments: list[str]) -> SharedService:

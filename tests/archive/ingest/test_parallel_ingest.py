@@ -17,10 +17,11 @@ from archive.ingest.files import ingest
 from archive.ingest.reader_pool import ReaderPool
 from processing.core.errors import InputError
 from processing.core.records import Origin
+from processing.formats import read_file
 from processing.formats.common import containers
 from processing.formats.common.containers import Member
 from tests.support.references import igra_text, write_cds
-from tests.support.samples import NOON, made_up_profile, write_profiles
+from tests.support.samples import NOON, made_up_profile, write_profiles, write_simulated
 from tests.support.services import every_row, until
 
 
@@ -98,6 +99,17 @@ def test_only_so_much_is_unpacked_ahead_of_the_catalogue(archive, tmp_path, monk
     paths = (taken.append(path) or path for path in hourly(tmp_path / "in", 10))
     ingest(archive, paths, on_file=lambda done, _: ahead.append(len(taken) - done + 1), workers=1)
     assert max(ahead) == most_ahead
+
+
+def test_excess_phase_comes_back_with_all_but_its_samples(tmp_path):
+    (path,) = write_simulated(tmp_path, 1)
+    (whole,) = read_file(path)
+    with closing(ReaderPool(1)) as readers:
+        (piece,) = readers.pieces(readers.submit(Member(path.name, path.name, path.read_bytes())))
+    arrays = {name for name, value in vars(whole).items() if hasattr(value, "shape") and value.shape}
+    assert {"time", "receiver_position"} <= arrays
+    for name, value in vars(piece.records[0]).items():
+        assert value.size == 0 if name in arrays else value == getattr(whole, name), name
 
 
 def test_a_hanging_file_is_refused_alone_and_does_not_delay_closing(tmp_path, monkeypatch, eager, hanging):
