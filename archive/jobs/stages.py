@@ -11,6 +11,10 @@ from sqlalchemy.orm import Session
 
 # The pieces of work in one message: few enough that new data never wait long behind another run's message.
 BATCH = 10
+# A long reprocessing has longer messages, since each costs two transactions and a wait for the disk.
+_LONG_BATCH = 20
+# Its last pieces go in short ones again, so that the workers finish together.
+_SHORT_TAIL = 200
 
 
 @dataclass(frozen=True)
@@ -33,9 +37,19 @@ class Stage(ABC):
     total: int
     queue = "reprocessing"
     # The most pieces that are out at once. So little is in the broker that a run is cheap to interrupt.
-    window = 400
+    window = 800
     # How long one message may take, if not OCCULTA_TASK_SECONDS.
     seconds: float | None = None
+
+    def messages(self, work: Sequence[int], last: bool) -> list[Sequence[int]]:
+        """Split the numbers of some work into messages. `last` says that the stage has no more after it."""
+        messages = []
+        while work:
+            short = self.queue == "new" or (last and len(work) <= _SHORT_TAIL)
+            size = BATCH if short else _LONG_BATCH
+            messages.append(work[:size])
+            work = work[size:]
+        return messages
 
     @abstractmethod
     def next_pieces(self, session: Session, cursor: Any, most: int) -> tuple[list[Piece], Any]:

@@ -135,8 +135,8 @@ class Runner:
 
     def _send(self, window: _Window, work: list[int]) -> None:
         assert self._sender is not None
-        for first in range(0, len(work), BATCH):
-            self._sender.send(self.record.ticket, work[first : first + BATCH], window.stage)
+        for message in window.stage.messages(work, last=window.exhausted):
+            self._sender.send(self.record.ticket, message, window.stage)
 
     def _top_up(self, window: _Window) -> None:
         """Add and send more work, once no more than half of the window is still out."""
@@ -212,10 +212,9 @@ class Runner:
                 resend_after = min(2 * resend_after, _LONGEST_RESEND)
                 last_change = time.monotonic()
             self.through_outages(lambda: self._hand_out(window))
-            # A stage that goes one piece at a time is idle until the next look.
-            time.sleep(
-                min(max(idle / 4, _SHORTEST_POLL), _LONGEST_POLL) if stage.window == 1 else _LONGEST_POLL
-            )
+            # Workers are idle from the end of the last piece that is out until the next look.
+            ending = stage.window == 1 or (window.exhausted and len(window.pending) <= 2 * BATCH)
+            time.sleep(min(max(idle / 4, _SHORTEST_POLL), _LONGEST_POLL) if ending else _LONGEST_POLL)
             if self.through_outages(lambda: self._collect(window)):
                 resend_after = RESEND_AFTER
                 last_change = time.monotonic()
