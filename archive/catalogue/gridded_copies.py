@@ -1,17 +1,12 @@
-"""Read the gridded copies of many products as arrays.
+"""Read the gridded copies of many products as arrays."""
 
-PostgreSQL's binary protocol is used, which spares turning gigabytes into hexadecimal.
-"""
-
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-import psycopg
-from sqlalchemy.exc import OperationalError
 from sqlalchemy.orm import Session
 
+from archive.catalogue.driver import binary_rows
 from archive.catalogue.packing import unpack, unpack_named
 from processing.core.arrays import Array
 from processing.core.gridding import NEUTRAL_GRID, UNCERTAINTIES
@@ -35,24 +30,6 @@ class _Copy(NamedTuple):
     gridded: bytes = b""
     smean: float | None = None
     stdv: float | None = None
-
-
-@contextmanager
-def driver_errors() -> Iterator[None]:
-    """Raise the driver's operational errors as SQLAlchemy would, so that they count as outages."""
-    try:
-        yield
-    except psycopg.OperationalError as error:
-        raise OperationalError(None, None, error) from error
-
-
-@driver_errors()
-def binary_rows(session: Session, statement: str, parameters: Sequence[Any]) -> dict[int, Any]:
-    """Run a query with binary transfer and return its rows, keyed by their first column."""
-    connection: Any = session.connection().connection.driver_connection
-    with connection.cursor(binary=True) as cursor:
-        # A prepared plan would not know how many ids the array holds.
-        return {row[0]: row for row in cursor.execute(statement, parameters, prepare=False).fetchall()}
 
 
 def product_copies(

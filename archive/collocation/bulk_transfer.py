@@ -5,7 +5,7 @@ from typing import Any
 
 from sqlalchemy.orm import Session
 
-from archive.catalogue.gridded_copies import driver_errors
+from archive.catalogue.driver import driver_errors
 from archive.catalogue.tables.validation import Collocation
 
 _COLUMNS = [column for column in Collocation.__table__.c if column.name != "id"]

@@ -10,7 +10,7 @@ import numpy as np
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from archive.catalogue.gridded_copies import binary_rows
+from archive.catalogue.driver import binary_rows
 from archive.catalogue.packing import unpack_named
 from archive.catalogue.references import levels_of
 from archive.catalogue.tables.products import File

@@ -7,7 +7,7 @@ from sqlalchemy import or_, select
 from sqlalchemy.orm import Session
 
 from archive.catalogue.arrays import among
-from archive.catalogue.gridded_copies import binary_rows
+from archive.catalogue.driver import binary_rows
 from archive.catalogue.packing import unpack_named
 from archive.catalogue.precedence import precedence
 from archive.catalogue.references import levels_of

@@ -11,7 +11,7 @@ from sqlalchemy import any_, func, select
 from sqlalchemy.orm import Session
 from typing_extensions import TypedDict
 
-from archive.catalogue.gridded_copies import binary_rows
+from archive.catalogue.driver import binary_rows
 from archive.catalogue.packing import unpack
 from archive.catalogue.tables.products import Version
 from archive.catalogue.tables.validation import Alert, Report, ReportStatistics
@@ -89,6 +89,8 @@ class SeriesOutline(TypedDict):
     groups: list[str]
     # Whether any day has a value of the comparison.
     compared: bool
+    # The number of days that have a report, and the newest of them.
+    reports: int
     days: list[DayOverview]
 
 
@@ -229,15 +231,16 @@ def series(archive: Archive, query: SeriesQuery) -> SeriesView:
     }
 
 
-def outline(archive: Archive, query: SeriesQuery) -> SeriesOutline:
-    """List a time series' days and groups, without reading its statistics by level."""
+def outline(archive: Archive, query: SeriesQuery, newest: int) -> SeriesOutline:
+    """List a time series' groups and its `newest` days, without reading its statistics by level."""
     with archive.snapshot() as session:
         where, groups, group = _chosen(session, query)
         return {
             "version": query.version,
             "groups": sorted(groups),
             "compared": any(sums and sums.count.any() for sums in _daily_sums(session, query, group, *where)),
-            "days": _days(session, *where),
+            "reports": session.scalars(select(func.count()).where(*where)).one(),
+            "days": _days(session, *where, newest=newest),
         }
 
 

@@ -10,7 +10,7 @@ import psycopg
 import pytest
 from sqlalchemy import text
 
-from archive.catalogue.gridded_copies import binary_rows
+from archive.catalogue.driver import binary_rows
 from archive.core.query_limits import CancelledError, QueryLimits, QueryTimeoutError
 from archive.core.settings import current_settings
 from archive.export.download import DownloadOptions, prepared_download

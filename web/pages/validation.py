@@ -80,7 +80,7 @@ def days(version: str) -> ResponseReturnValue:
     context = {"version": version, "quantities": quantities, "query": urlencode(other_arguments())}
 
     def render() -> str:
-        found = series.outline(current_archive(), query)
+        found = series.outline(current_archive(), query, _DAYS_LISTED)
         groups = [(group, group.replace(":", " ")) for group in found["groups"]]
         return render_template(
             "series.html",
@@ -88,7 +88,6 @@ def days(version: str) -> ResponseReturnValue:
             groups=groups,
             series=found,
             titles=series_plots.TITLES,
-            listed=_DAYS_LISTED,
         )
 
     try:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from sqlalchemy.orm import Session
 
-from archive.catalogue.gridded_copies import binary_rows
+from archive.catalogue.driver import binary_rows
 from archive.catalogue.references import levels_of
 from processing.core.arrays import Array, interpolate
 from processing.core.gridding import NEUTRAL_GRID
