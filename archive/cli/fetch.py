@@ -171,6 +171,8 @@ def watch(
     from archive.retrievals.requests import Request
     from archive.search.filters import Filters
 
+    if recipe and not target:
+        say("Note: --recipe has no effect without --process, so files are only ingested.")
     with open_archive() as archive:
         # Wrong settings are refused now, and not at the first delivery.
         archive.claim_store()

@@ -143,3 +143,9 @@ def test_a_look_at_a_full_folder_examines_few_files_and_still_finds_every_change
     assert (look(), len(examined)) == (["150.nc", "new.nc"], 12)
     (tmp_path / "77.nc").write_text("rewritten in place")
     assert [name for _ in range(21) for name in look()] == ["77.nc"]
+
+
+def test_watch_says_that_a_recipe_needs_a_version_to_process_into(occulta, tmp_path):
+    (folder := tmp_path / "incoming").mkdir()
+    assert "no effect without --process" in occulta("watch", folder, "--once", "--recipe", "moist")
+    assert "no effect" not in occulta("watch", folder, "--once")
