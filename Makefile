@@ -40,11 +40,12 @@ benchmark: $(VENV)/installed-for-tests
 	$(VENV)/bin/python -m tests.benchmarks.many_files
 	$(VENV)/bin/python -m tests.benchmarks.full_day
 	$(VENV)/bin/python -m tests.benchmarks.maintenance
-	$(VENV)/bin/python -m tests.benchmarks.growth
 	$(VENV)/bin/python -m tests.benchmarks.busy_site
 	$(VENV)/bin/python -m tests.benchmarks.large_diff
 	$(VENV)/bin/python -m tests.benchmarks.large_download
-	$(VENV)/bin/python -m tests.benchmarks.large_search
+	folder=$$(mktemp -d) && trap 'rm -rf "$$folder"' EXIT && \
+		$(VENV)/bin/python -m tests.benchmarks.growth "$$folder" && \
+		$(VENV)/bin/python -m tests.benchmarks.large_search "$$folder"
 
 drills: $(VENV)/installed-for-tests
 	$(INSTALL) --editable '.[benchmark]'

@@ -63,8 +63,10 @@ def absorb_changes(archive: Archive, limits: MatchLimits, patience: float | None
                 session.execute(
                     postgresql.insert(Day).on_conflict_do_nothing(), [{"day": span.day} for span in spans]
                 )
-            for first, last in {(span.first, span.last) for span in spans}:
-                session.execute(update(Day).where(Day.day.between(first, last)).values(matched_with=None))
+            if spans:
+                ranges = [postgresql.Range(span.first, span.last, bounds="[]") for span in spans]
+                reached = Day.day.op("<@")(cast(ranges, postgresql.DATEMULTIRANGE))
+                session.execute(update(Day).where(reached).values(matched_with=None))
 
 
 def _insert(session: Session, made: Iterable[tuple[str, Match, dict[str, Array]]]) -> None:

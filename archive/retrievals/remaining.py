@@ -56,10 +56,12 @@ def remaining_page(
     limit: int,
     cursor: str | None = None,
     start: tuple[str, datetime] | None = None,
+    brief: bool = False,
 ) -> Page[RemainingOccultation]:
     """A page of what is left, by kind of product and then by time.
 
-    `start` is the kind and time that a run has reached, which spares reading all that it has done.
+    `start` is the kind and time that a run has reached, which spares reading all that it has done. A `brief`
+    page ends before the moist profiles, since finding the first of those may mean reading the whole version.
     """
     version = named_version(session, request.version)
     kinds = kinds_made(version)
@@ -69,7 +71,7 @@ def remaining_page(
         raise UsageError("after: take it from the link to the next page")
     items: list[RemainingOccultation] = []
     for kind in kinds[kinds.index(first) :]:
-        if len(items) == limit:
+        if len(items) == limit or (brief and items and kind == "moist-profile"):
             return Page(items, f"{kind}:")
         where = choose(session, request, version.id, kind).to_do
         earliest = request.filters.start

@@ -25,6 +25,8 @@ Condition = ColumnElement[bool]
 CELL = func.place_cell(Product.latitude, Product.longitude, type_=Integer)
 # A larger area holds so much of any day that the index on time serves it better.
 _MOST_CELLS = 80
+# Made once, since an alias takes longer to set up than a small search takes to run.
+_RIVAL = aliased(Product, name="rival")
 
 
 def _in_circular_range(column: Any, first: float, last: float) -> Condition:
@@ -136,7 +138,7 @@ def is_preferred(session: Session) -> Condition:
     The QC verdict plays no part, so a profile that the preferred version rejects is not quietly served from
     an older one.
     """
-    other, order = aliased(Product), precedence(session)
+    other, order = _RIVAL, precedence(session)
     better = exists().where(
         other.occultation_id == Product.occultation_id,
         other.kind == Product.kind,

@@ -31,11 +31,16 @@ class Order:
     near: tuple[float, float] | None = None
 
     @property
+    def column(self) -> Any:
+        """The column that is sorted, in any order but by distance."""
+        return getattr(Product, self.name.replace("-", "_"))
+
+    @property
     def key(self) -> Any:
         """The SQL expression that is sorted. A missing value is the infinity that comes last."""
         if self.name == "time":
             return Product.time
-        value = haversine(*self.near) if self.near else getattr(Product, self.name.replace("-", "_"))
+        value = haversine(*self.near) if self.near else self.column
         return func.coalesce(cast(value, Double), -math.inf if self.descending else math.inf)
 
     def directed(self, *columns: Any) -> list[Any]:

@@ -10,7 +10,7 @@ from sqlalchemy.orm import Session, joinedload
 from typing_extensions import TypedDict
 
 from archive.catalogue.arrays import among
-from archive.catalogue.tables.products import Product
+from archive.catalogue.tables.products import Occultation, Product, Version
 from archive.connection import Archive
 from archive.search.conditions import Condition
 from archive.search.filters import Filters
@@ -67,6 +67,12 @@ class ProductView(TypedDict):
 
 
 COLUMNS = tuple(ProductView.__annotations__)
+_DESCRIBED = (
+    select(*(column for column in Product.__table__.c if column.name in COLUMNS))
+    .add_columns(Occultation.name.label("occultation"), Version.name.label("version"), Version.state)
+    .join_from(Product, Occultation)
+    .join_from(Product, Version)
+)
 
 
 @dataclass(frozen=True)
@@ -81,10 +87,10 @@ def _rounded(value: float | None, digits: int) -> float | None:
     return None if value is None else round(value, digits)
 
 
-def describe(product: Product) -> ProductView:
-    """Describe a product as search and the API give it, with its fields in the order of `COLUMNS`."""
+def _view(product: Any, occultation: str, version: str, version_state: str) -> ProductView:
+    """Describe a `Product`, or a row that has its columns."""
     return {
-        "id": product.occultation.name,
+        "id": occultation,
         "time": iso_time(product.time),
         "latitude": _rounded(product.latitude, 5),
         "longitude": _rounded(product.longitude, 5),
@@ -93,8 +99,8 @@ def describe(product: Product) -> ProductView:
         "transmitter": product.transmitter,
         "constellation": CONSTELLATIONS[product.transmitter[0]],
         "direction": product.direction,
-        "version": product.version.name,
-        "version_state": product.version.state,
+        "version": version,
+        "version_state": version_state,
         "kind": product.kind,
         "quality": product.quality,
         "failed_checks": product.failed_checks,
@@ -113,6 +119,11 @@ def describe(product: Product) -> ProductView:
         "peak_altitude": product.peak_altitude,
         "critical_frequency": product.critical_frequency,
     }
+
+
+def describe(product: Product) -> ProductView:
+    """Describe a product as search and the API give it, with its fields in the order of `COLUMNS`."""
+    return _view(product, product.occultation.name, product.version.name, product.version.state)
 
 
 def _with_names(*also: Any) -> Any:
@@ -151,7 +162,12 @@ def count_rows(session: Session, where: Sequence[Condition], at_most: int | None
 
 
 def _described(session: Session, rows: Iterable[Any]) -> Iterator[ProductView]:
-    return (describe(product) for batch in batches(session, (row.id for row in rows)) for product in batch)
+    """Describe the products of a scan's rows. Plain rows are read several times as fast as objects."""
+    remaining = iter(rows)
+    while chosen := [row.id for row in islice(remaining, BATCH)]:
+        found = session.execute(_DESCRIBED.where(among(Product.id, chosen)))
+        views = {row.id: _view(row, row.occultation, row.version, row.state) for row in found}
+        yield from (views[number] for number in chosen)
 
 
 def page(

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import select
+from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from archive.catalogue.arrays import among
 from archive.catalogue.tables.products import Product
+from archive.catalogue.tables.tallies import Tally
 from archive.search.conditions import CELL, conditions, narrow_cells
 from archive.search.filters import Filters
 from archive.search.index_ranges import candidate_batches, usable_indexes
@@ -16,6 +17,21 @@ from archive.search.order import BY_TIME, Order, Position
 from archive.search.sorting import sorted_batches
 
 _BLOCK = 5000
+
+
+def _is_ruled_out(session: Session, filters: Filters) -> bool:
+    """Say whether the tallies show that nothing matches, which no index on products could.
+
+    Many archives hold no failed product, or only measured or only simulated ones.
+    """
+    if filters.saved or (filters.quality != "failed" and filters.simulated is None):
+        return False
+    held = select(func.sum(Tally.change)).filter_by(kind=filters.kind)
+    if filters.quality != "any":
+        held = held.filter_by(quality=filters.quality)
+    if filters.simulated is not None:
+        held = held.filter_by(simulated=filters.simulated)
+    return not session.scalar(held)
 
 
 @dataclass(frozen=True)
@@ -30,7 +46,7 @@ class Scan:
     def _sorted(self, query: Any, limit: int) -> Iterator[Any]:
         """Yield the first matches in an order other than time. Only the foremost candidates are tested."""
         # Most occultations are in several versions, of which one is served.
-        size = limit * (4 if self.filters.version is None else 1)
+        size = limit * (3 if self.filters.version is None else 1)
         batches = sorted_batches(self.session, self.filters, self.order, self.after, size)
         while limit and (candidates := next(batches, None)):
             found = self.session.execute(query.where(among(Product.id, candidates)).limit(limit)).all()
@@ -43,6 +59,8 @@ class Scan:
         query = select(order.key.label("key"), Product.id, *columns).where(
             *conditions(self.session, self.filters)
         )
+        if _is_ruled_out(self.session, self.filters):
+            return
         query = query.order_by(*order.directed(order.key, Product.id))
         if order.name != "time" and limit is not None and limit <= _BLOCK:
             yield from self._sorted(query, limit)

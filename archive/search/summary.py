@@ -8,13 +8,18 @@ from typing_extensions import TypedDict
 
 from archive.catalogue.tables.products import Product
 from archive.connection import Archive
+from archive.search.conditions import event_conditions, kind_of
 from archive.search.filters import Filters
 from archive.search.order import Order
 from archive.search.result_fields import UtcDate, about
+from archive.search.results import count_rows
 from archive.search.scan import Scan
 from processing.core.arrays import Array
 
 MOST_SUMMARISED = 50_000
+_QUICKLY_SUMMARISED = 5000
+# A day of 20,000 occultations in three versions.
+_FEW_PRODUCTS = 60_000
 MOST_POINTS = 2000
 _CELL_SIZES = (0.1, 0.25, 0.5, 1.0, 2.0, 3.0, 5.0)
 _PER_CELL = 8
@@ -63,36 +68,47 @@ def _density(places: Array) -> PointDensity:
     return {"size": size, "cells": [[*corner, n] for corner, n in zip(corners, counts.tolist(), strict=True)]}
 
 
-def summary(archive: Archive, filters: Filters, newest: bool = False) -> SummaryView:
+def quick_limit(archive: Archive, filters: Filters) -> int:
+    """Find how many of a search's matches can be summarised in a fraction of a second.
+
+    Where its span of time holds few products, that is all of them.
+    """
+    with archive.snapshot() as session:
+        span = event_conditions(Filters(start=filters.start, end=filters.end))
+        where = [Product.current.expression, Product.kind == kind_of(session, filters), *span]
+        few = count_rows(session, where, _FEW_PRODUCTS + 1) <= _FEW_PRODUCTS
+    return MOST_SUMMARISED if few else _QUICKLY_SUMMARISED
+
+
+def summary(archive: Archive, filters: Filters, newest: bool = False, most: int | None = None) -> SummaryView:
     """Count what a search finds by mission, day and place.
 
-    Past `MOST_SUMMARISED` matches, `complete` is false and only the oldest count, or the `newest`.
+    Past `most` matches, `MOST_SUMMARISED` by default, `complete` is false and only the oldest count, or the
+    `newest`.
     """
+    most = most or MOST_SUMMARISED
     columns = Product.mission, Product.latitude, Product.longitude, Product.simulated
     with archive.snapshot() as session:
-        found = list(Scan(session, filters, Order(descending=newest)).rows(MOST_SUMMARISED + 1, *columns))
-    rows = found[:MOST_SUMMARISED]
-    days = Counter((time.date(), mission) for time, _, mission, *_ in rows)
-    missions: Counter[str] = Counter()
-    for (_, mission), count in days.items():
-        missions[mission] += count
-    placed = [
-        (latitude, longitude, number)
-        for _, number, _, latitude, longitude, _ in rows
-        if latitude is not None and longitude is not None
-    ]
-    many = len(placed) > MOST_POINTS
+        found = list(Scan(session, filters, Order(descending=newest)).rows(most + 1, *columns))
+    rows = found[:most]
+    times, numbers, row_missions, latitudes, longitudes, simulated = (
+        zip(*rows, strict=True) if rows else [()] * 6
+    )
+    days = Counter(zip((time.date() for time in times), row_missions, strict=True))
+    places = np.array([latitudes, longitudes, numbers], dtype=float).T
+    places = places[np.isfinite(places).all(axis=1)]
+    many = len(places) > MOST_POINTS
     return {
         "count": len(rows),
-        "complete": len(found) <= MOST_SUMMARISED,
-        "simulated": sum(row.simulated for row in rows),
-        "missions": dict(missions.most_common()),
+        "complete": len(found) <= most,
+        "simulated": sum(simulated),
+        "missions": dict(Counter(row_missions).most_common()),
         "days": [
             {"date": day.isoformat(), "mission": mission, "count": count}
             for (day, mission), count in sorted(days.items())
         ],
         "points": None
         if many
-        else [[round(north, 3), round(east, 3), number] for north, east, number in placed],
-        "density": _density(np.array(placed)) if many else None,
+        else [[round(north, 3), round(east, 3), int(number)] for north, east, number in places.tolist()],
+        "density": _density(places) if many else None,
     }

@@ -1,7 +1,7 @@
 """The figures that describe a version, kept by UTC day so that a page need not count millions of products.
 
 Triggers mark the days that a change can affect, in the change's own transaction. A reader takes the stored
-figures of the other days and counts the marked ones itself, so its answer is always exact. Processing runs
+figures of the other days and counts the marked ones itself, so its answer is exact. Processing runs
 and the nightly run count the marked days and store the result, which only makes reading faster.
 """
 
@@ -139,13 +139,21 @@ def _count(session: Session, figure: Figure, ranges: Sequence[Days]) -> Sequence
     return session.execute(figure.query().where(or_(*(days.hold(figure.dated) for days in ranges)))).all()
 
 
-class FigureReader:
-    """Exact figures for some days. The session must be a snapshot."""
+def products_to_count(session: Session) -> int:
+    """Count the products of the days that an exact reader would have to count itself."""
+    if not (ranges := _outdated(session, ALL_DAYS)):
+        return 0
+    marked = Tally.kind != OCCULTATIONS, Tally.day.op("<@")(_as_sql(ranges))
+    return int(session.scalar(select(func.sum(Tally.change)).where(*marked)) or 0)
 
-    def __init__(self, session: Session, days: Days = ALL_DAYS) -> None:
+
+class FigureReader:
+    """The figures of some days: `exact`, or else as they were last stored. The session must be a snapshot."""
+
+    def __init__(self, session: Session, days: Days = ALL_DAYS, exact: bool = True) -> None:
         self.session = session
         self.days = days
-        self.outdated = _outdated(session, days)
+        self.outdated = _outdated(session, days) if exact else []
 
     def _stored(self, figure: Figure, *keys: Any) -> Sequence[Any]:
         query = select(*keys, func.sum(DayFigure.number)).group_by(*keys)

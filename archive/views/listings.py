@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import func, literal, or_, select, union_all
+from sqlalchemy import bindparam, func, literal, or_, select, union_all
 from typing_extensions import TypedDict
 
 from archive.catalogue.products import MADE_HERE
@@ -166,8 +166,9 @@ def ingested_files(archive: Archive, narrowing: ListingFilters) -> Iterator[Inge
     query = (
         select(File.id.label("number"), File.created_at.label("ingested"), File.name, File.format, File.size)
         .add_columns(File.sha256, File.source)
-        .where(File.source.not_in(MADE_HERE))
-        .order_by(File.id.desc())
+        # Written out, so that a prepared statement can use the index of ingested files.
+        .where(File.source.not_in(bindparam("made_here", MADE_HERE, literal_execute=True)))
+        .order_by(File.created_at.desc(), File.id.desc())
     )
     if narrowing.names:
         query = query.where(or_(*(File.name.ilike(_like_pattern(name)) for name in narrowing.names)))

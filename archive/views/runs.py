@@ -106,15 +106,18 @@ def run_view(archive: Archive, number: int) -> RunView:
 
 
 def remaining(
-    archive: Archive, number: int, limit: int, cursor: str | None = None
+    archive: Archive, number: int, limit: int, cursor: str | None = None, brief: bool = False
 ) -> Page[RemainingOccultation]:
-    """Find a page of the occultations that a processing run has still to do. Other runs have none."""
+    """Find a page of the occultations that a processing run has still to do. Other runs have none.
+
+    `brief` is that of `remaining_page`.
+    """
     with archive.snapshot() as session:
         run = numbered_run(session, number)
         if run.kind != "processing" or run.state == "finished" or run.version_id is None:
             return Page([], None)
         start = (run.stage, run.reached) if run.stage and run.reached else None
-        return remaining_page(session, request_of(run), limit, cursor, start)
+        return remaining_page(session, request_of(run), limit, cursor, start, brief)
 
 
 def all_remaining(archive: Archive, number: int) -> Iterator[RemainingOccultation]:

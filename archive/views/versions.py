@@ -46,6 +46,7 @@ from archive.views.version_results import (
 from processing.geodesy.time_scales import iso_second
 
 _MOST_RUNS = 10
+_QUICKLY_COUNTED = 100_000
 _DAY = timedelta(days=1)
 
 
@@ -112,13 +113,19 @@ def _stale_count(session: Session, reader: FigureReader, version: Version) -> in
         return outranked + sum(count_rows(session, has_lost_its_input(version.id, kind)) for kind in kinds)
 
 
-def version_view(archive: Archive, name: str) -> VersionDetailsView:
-    """Describe one version in full."""
+def counts_are_quick(archive: Archive) -> bool:
+    """Say whether so little has changed since the figures were stored that a page can wait for exact ones."""
+    with archive.snapshot() as session:
+        return figures.products_to_count(session) <= _QUICKLY_COUNTED
+
+
+def version_view(archive: Archive, name: str, exact: bool = True) -> VersionDetailsView:
+    """Describe one version in full. Unless `exact`, its origins and stale count are as last stored."""
     with archive.snapshot() as session:
         version = named_version(session, name)
         entries = session.scalars(select(VersionLog).filter_by(version=version.name).order_by(VersionLog.id))
         runs = unfinished_and_latest(session, Run.version_id == version.id, most=_MOST_RUNS)
-        reader = FigureReader(session)
+        reader = FigureReader(session, exact=exact)
         origins = figures.inputs(version), figures.gnss(version), figures.software(version)
         return {
             **_describe(version, holdings_by_version(session, version.id)),
@@ -148,9 +155,10 @@ def _without_input(target: int, kind: str) -> Any:
     )
 
 
-def _outranked(session: Session, version: Version, kind: str, limit: int | None) -> Iterator[Any]:
+def _outranked(reader: FigureReader, version: Version, kind: str, limit: int | None) -> Iterator[Any]:
     """Yield a version's products of one kind that have a better input, reading only the days with any."""
-    if not (days := FigureReader(session).by_day(figures.stale(session, version, kind))):
+    session = reader.session
+    if not (days := reader.by_day(figures.stale(session, version, kind))):
         return
     made = aliased(Product)
     old = aliased(Product)
@@ -177,16 +185,20 @@ def _outranked(session: Session, version: Version, kind: str, limit: int | None)
         yield from rows
 
 
-def stale_products(archive: Archive, name: str, limit: int | None = None) -> list[StaleProduct]:
+def stale_products(
+    archive: Archive, name: str, limit: int | None = None, exact: bool = True
+) -> list[StaleProduct]:
     """List the products whose input is replaced, outranked or withdrawn, with the input each would get now.
 
     Where that is the same, `better_gnss_file` names the orbit or clock product that has arrived. A moist
     profile is stale when its ECMWF column has changed. `better_input` is None if the only input is excluded.
+    Unless `exact`, only the days that had any when the figures were last stored are read.
     """
     with archive.snapshot() as session:
         version = named_version(session, name)
         kinds = kinds_made(version)
-        outranked = chain.from_iterable(_outranked(session, version, kind, limit) for kind in kinds)
+        reader = FigureReader(session, exact=exact)
+        outranked = chain.from_iterable(_outranked(reader, version, kind, limit) for kind in kinds)
         rows = list(islice(outranked, limit))
         if _excludes_files(session):
             with index_lookups(session):
@@ -219,19 +231,19 @@ def _whole_days(filters: Filters) -> Days | None:
     return Days(first, following) if first < following else None
 
 
-def _daily(session: Session, filters: Filters) -> Callable[[Figure], Sequence[Any]]:
+def _daily(session: Session, filters: Filters, exact: bool) -> Callable[[Figure], Sequence[Any]]:
     """A function that gives a figure's rows under the filters, from the stored figures where it can."""
     if days := _whole_days(filters):
-        return FigureReader(session, days).by_day
+        return FigureReader(session, days, exact).by_day
     return lambda figure: session.execute(figure.query().where(*event_conditions(filters))).all()
 
 
-def coverage(archive: Archive, name: str, filters: Filters) -> list[DayCoverage]:
-    """Count a version's inputs, products and verdicts by day and mission."""
+def coverage(archive: Archive, name: str, filters: Filters, exact: bool = True) -> list[DayCoverage]:
+    """Count a version's inputs, products and verdicts by day and mission, or take them as last stored."""
     cells: dict[tuple[Any, str], Counter[str]] = defaultdict(Counter)
     with archive.snapshot() as session:
         version = named_version(session, name)
-        rows_of = _daily(session, filters)
+        rows_of = _daily(session, filters, exact)
         for day, mission, quality, count in rows_of(figures.verdicts(version)):
             cells[day, mission].update({quality: count, "done": count})
             if version.recipe is None:

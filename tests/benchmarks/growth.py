@@ -1,101 +1,117 @@
-"""How the cost of commands and pages grows from one made-up catalogue to one ten times as large.
+"""How the cost of commands, pages and API routes grows with a made-up catalogue.
 
-    python -m tests.benchmarks.growth [FOLDER [PRODUCTS]]
+    python -m tests.benchmarks.growth [FOLDER [PRODUCTS ...]]
 
-Both span 20 years, and the smaller has 100,000 products unless another number is given. A folder keeps them
-for the next run. The cost is the CPU time of Python and PostgreSQL together, and the rows read from the
-tables that grow with the products. It needs Linux, where a server process's CPU time can be read.
+The catalogues have 1 and 10 million products unless other sizes are given; see `large_catalogues`. The cost
+is the CPU time of Python and PostgreSQL together, so it needs Linux, where a server process's can be read.
+The site's disk cache is off.
 """
 
-import sys
-import tempfile
+import gc
+import os
 import time
-from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
-from urllib.parse import parse_qsl
+from typing import NamedTuple
 
 import numpy as np
 from sqlalchemy import event
 
-from archive.connection import open_archive
-from archive.core.location import Location
-from archive.search.filters import parse_filters
-from archive.search.summary import summary
-from archive.views import series, status
-from archive.views.operations import operations
-from tests.benchmarks.large_search import QUERIES
-from tests.support.made_up_archive import bounded_cases, fill, first_page, rows_read
+from archive.retrievals.requests import Request
+from tests.benchmarks.large_catalogues import catalogues
+from tests.support.made_up_archive import bounded_cases, planned
+from tests.support.made_up_site import addresses, visit
+from web.application import create_application
 
-REPEATS = 3
+COMMAND_REPEATS = 3
+PAGE_REPEATS = 10
+
+
+class Cost(NamedTuple):
+    """In milliseconds."""
+
+    cpu: float
+    wall: float
 
 
 class Meter:
     """Measures calls on one archive."""
 
     def __init__(self, archive):
-        self.archive = archive
-        self.servers = set()
+        self.servers = {}
         archive.engine.dispose()
         event.listen(archive.engine, "connect", self._connected)
 
     def _connected(self, connection, _):
-        self.servers.add(connection.info.backend_pid)
+        self.servers[connection.info.backend_pid] = 0
         # The time of parallel workers could not be read.
         connection.execute("SET max_parallel_workers_per_gather = 0")
         connection.commit()
 
     def _cpu(self):
-        servers = (int(Path(f"/proc/{each}/schedstat").read_text().split()[0]) for each in self.servers)
-        return time.process_time() + sum(servers) / 1e9
+        for server in self.servers:
+            if (path := Path(f"/proc/{server}/schedstat")).exists():
+                self.servers[server] = int(path.read_text().split()[0])
+        return time.process_time() + sum(self.servers.values()) / 1e9
 
     def cost(self, action):
-        """The least CPU time of a few calls in ms, and the rows that the last one read."""
-        times = []
-        for _ in range(REPEATS):
-            rows, began = rows_read(self.archive), self._cpu()
-            action()
-            times.append(self._cpu() - began)
-        return 1e3 * min(times), rows_read(self.archive) - rows
+        cpu, wall = self._cpu(), time.perf_counter()
+        action()
+        return Cost(1e3 * (self._cpu() - cpu), 1e3 * (time.perf_counter() - wall))
 
 
-def cases(archive):
-    def summarised(query):
-        return lambda: summary(archive, parse_filters(parse_qsl(query)))
-
-    found = bounded_cases(archive, 200) | {
-        "the home page's numbers": lambda: (status.occultations_by_day(archive), series.overview(archive)),
-        "the status page": lambda: operations(archive),
-        "a time series of 20 years": lambda: series.series(archive, series.SeriesQuery("made")),
-        "its outline": lambda: series.outline(archive, series.SeriesQuery("made")),
-        "the summary of a day": summarised("start=2025-01-01&end=2025-01-01"),
-        "the summary of everything": summarised(""),
-    }
-    random = np.random.default_rng(0)
-    for name, make in QUERIES.items():
-        query = "&".join(each for each in make(random).split("&") if not each.startswith(("sort", "after")))
-        found[f"by SNR: {name}"] = lambda query=query: first_page(archive, f"{query}&sort=-snr")
-    return found
+def show(name, times, *more):
+    ratio = [f"{times[-1] / times[0]:7.2f}"] if len(times) > 1 else []
+    print(
+        f"{name:<68}",
+        *(f"{each:7.0f}" for each in times),
+        *ratio,
+        *(f"{each:7.0f}" for each in more),
+        flush=True,
+    )
 
 
-def main(folder, products=100_000):
-    with ExitStack() as stack:
-        meters = []
-        for count in (products, 10 * products):
-            archive = stack.enter_context(open_archive(Location(folder / str(count))))
-            if not status.version_names(archive):
-                fill(archive, count, days=7305, busy=1000)
-            meters.append(Meter(archive))
-        small, large = (cases(meter.archive) for meter in meters)
-        print(
-            f"CPU time in ms at {products:,} and {10 * products:,} products, their ratio, and the rows read"
+def compare(meters, cases, repeats):
+    """Print the costs of each case. `cases` has, for each archive, its functions by name."""
+    for name in cases[0]:
+        # In turn, so that a change in the machine's speed falls on all alike. The first round warms up.
+        rounds = [
+            [meter.cost(own[name]) for meter, own in zip(meters, cases, strict=True)]
+            for _ in range(repeats + 1)
+        ]
+        cpu, wall = np.transpose(rounds[1:], (2, 0, 1))
+        show(name, np.median(cpu, axis=0), np.percentile(wall[:, -1], 95))
+
+
+def whole_plan(meter, archive):
+    """The CPU time for each 100,000 events of the count that an unfiltered run starts with."""
+    plans = []
+    cost = meter.cost(lambda: plans.extend(planned(archive, Request("empty"), ["profile"])))
+    return 1e5 * cost.cpu / plans[0].count
+
+
+def pages(archive):
+    application = create_application(archive)
+    client = application.test_client()
+    return {address: partial(visit, client, address) for address in addresses(application)}
+
+
+def main():
+    os.environ["OCCULTA_SITE_CACHE_MB"] = "0"
+    with catalogues() as by_size:
+        archives = list(by_size.values())
+        meters = [Meter(archive) for archive in archives]
+        commands, routes = [bounded_cases(each, 200) for each in archives], [pages(each) for each in archives]
+        # As the site does.
+        gc.freeze()
+        print(f"Median CPU time in ms at {' and '.join(f'{size:,}' for size in by_size)} products;")
+        print("the ratio of the last to the first; and the 95th percentile of wall time at the last")
+        compare(meters, routes, PAGE_REPEATS)
+        compare(meters, commands, COMMAND_REPEATS)
+        show(
+            "the plan of an unfiltered run, for each 100,000 events", list(map(whole_plan, meters, archives))
         )
-        for name in small:
-            (few, few_rows), (many, many_rows) = meters[0].cost(small[name]), meters[1].cost(large[name])
-            print(
-                f"{name:<50}{few:7.0f}{many:7.0f}{many / few:6.2f}{few_rows:10,}{many_rows:10,}", flush=True
-            )
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as temporary:
-        main(Path(sys.argv[1] if sys.argv[1:] else temporary), *map(int, sys.argv[2:3]))
+    main()

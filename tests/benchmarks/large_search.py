@@ -1,29 +1,29 @@
-"""The first page of typical searches over HTTP, on made-up catalogues of 1 and 10 million products.
+"""The first page of typical searches over HTTP, in order of time and of SNR, on made-up catalogues.
 
-Both span the same 20 years. Building takes about ten minutes and 10 GB of disk; give a folder to keep them.
-The baseline is a client that keeps one JSON file for each mission and day, and filters them in Python.
+    python -m tests.benchmarks.large_search [FOLDER [PRODUCTS ...]]
+
+The catalogues are those of `growth`; see `large_catalogues`. The baseline is a client that keeps one JSON
+file for each mission and day, and filters them in Python.
 """
 
 import json
 import math
-import sys
 import tempfile
 import time
+from contextlib import ExitStack
 from datetime import datetime
 from itertools import groupby
 from pathlib import Path
-from urllib.request import urlopen
 
 import numpy as np
 
-from archive.connection import open_archive
-from archive.core.location import Location
 from archive.search.filters import parse_filters
 from archive.search.results import search
-from tests.support.services import served
+from tests.benchmarks.large_catalogues import catalogues
+from tests.support.services import http_get, served
 
-SIZES = (1_000_000, 10_000_000)
 REPEATS = 40
+WARM_UP = 4
 YEAR = "start=2020-01-01&end=2020-12-31"
 
 
@@ -71,46 +71,26 @@ QUERIES = {
 }
 
 
-def filling(count):
-    script = Path(__file__).with_name("fill_catalogue.sql").read_text()
-    return script.replace(":count", str(count)).replace(":years", "20")
-
-
-def build(folder, count):
-    location = Location(folder / str(count))
-    with open_archive(location) as archive, archive.engine.connect() as connection:
-        run = connection.execution_options(isolation_level="AUTOCOMMIT").connection.driver_connection.execute
-        if run("SELECT count(*) FROM versions").fetchone()[0]:
-            return location
-        indexes = run(
-            "SELECT indexname, indexdef FROM pg_indexes WHERE tablename IN ('products', 'occultations') "
-            "AND indexname NOT IN (SELECT conname FROM pg_constraint)"
-        ).fetchall()
-        run("SET maintenance_work_mem = '1GB'")
-        run(
-            "".join(f"DROP INDEX {name};" for name, _ in indexes)
-            + filling(count)
-            + "".join(f"{definition};" for _, definition in indexes)
-        )
-        run("VACUUM ANALYZE")
-    return location
+def by_snr(query, random):
+    """The same search with the highest SNR first. A deep page starts at a random SNR."""
+    kept = [each for each in query.split("&") if not each.startswith(("sort", "after"))]
+    after = [f"after=snr_{random.integers(400, 1400)}_1"] if "after=" in query else []
+    return "&".join([*kept, *after, "sort=-snr"])
 
 
 def ask(site, query):
     start = time.perf_counter()
-    with urlopen(f"{site}/api/v1/products?{query}") as response:
-        answer = json.load(response)
+    answer = json.loads(http_get(f"{site}/api/v1/products?{query}"))
     return time.perf_counter() - start, answer
 
 
-def write_daily_files(location, folder):
+def write_daily_files(archive, folder):
     folder.mkdir()
     filters = parse_filters([("start", "2020-01-01"), ("end", "2020-12-31"), ("quality", "any")])
-    with open_archive(location) as archive:
-        for day, items in groupby(search(archive, filters), lambda item: item["time"][:10]):
-            by_mission = sorted(items, key=lambda item: item["mission"])
-            for mission, records in groupby(by_mission, lambda item: item["mission"]):
-                (folder / f"{mission}_{day}.json").write_text(json.dumps(list(records)))
+    for day, items in groupby(search(archive, filters), lambda item: item["time"][:10]):
+        by_mission = sorted(items, key=lambda item: item["mission"])
+        for mission, records in groupby(by_mission, lambda item: item["mission"]):
+            (folder / f"{mission}_{day}.json").write_text(json.dumps(list(records)))
 
 
 def filter_daily_files(folder, latitude, longitude, kilometres):
@@ -125,9 +105,9 @@ def filter_daily_files(folder, latitude, longitude, kilometres):
     return {item["id"] for item in records if item["quality"] == "good" and is_near(item)}
 
 
-def compare_with_files(location, site):
+def compare_with_files(archive, site):
     with tempfile.TemporaryDirectory() as name:
-        write_daily_files(location, Path(name) / "days")
+        write_daily_files(archive, Path(name) / "days")
         start = time.perf_counter()
         theirs = filter_daily_files(Path(name) / "days", 25, 130, 300)
         baseline = time.perf_counter() - start
@@ -139,40 +119,30 @@ def compare_with_files(location, site):
     )
 
 
-def slow_cases(site):
-    for path in (
-        "/",
-        "/search",
-        "/search?near=25,130&radius-km=300",
-        "/api/v1/products?sort=snr",
-        "/api/v1/products?min-snr=2000",
-    ):
-        start = time.perf_counter()
-        with urlopen(site + path) as response:
-            response.read()
-        print(f"{path}: {time.perf_counter() - start:.2f} s")
+def measure(name, sites, queries):
+    # In turn, so that a change in the machine's speed falls on all alike.
+    runs = [[ask(site, query) for site in sites] for query in queries][WARM_UP:]
+    times = np.percentile([[1e3 * seconds for seconds, _ in each] for each in runs], 95, axis=0)
+    lengths = np.mean([[len(answer["items"]) for _, answer in each] for each in runs], axis=0)
+    print(f"{name:<50}", *(f"{each:6.0f}" for each in (*times, *lengths)), flush=True)
 
 
-def main(folder):
-    small, large = (build(folder, count) for count in SIZES)
+def main():
     # Not seeded: a second run on a kept folder would find all its rows in the cache.
     random = np.random.default_rng()
-    with served(small, "serve", "--no-nightly") as first, served(large, "serve", "--no-nightly") as second:
-        print("95th percentile in ms at 1 and 10 million, their ratio, and the mean length of each page")
+    with catalogues() as by_size, ExitStack() as stack:
+        archives = list(by_size.values())
+        sites = [stack.enter_context(served(each.location, "serve", "--no-nightly")) for each in archives]
+        sizes = " and ".join(f"{size:,}" for size in by_size)
+        print(f"95th percentile in ms at {sizes} products, and the mean length of a page at each")
         for name, make in QUERIES.items():
-            # In turn, so that a change in the machine's speed falls on both alike.
-            queries = [make(random) for _ in range(REPEATS + 4)]
-            runs = [[ask(site, query) for site in (first, second)] for query in queries][4:]
-            few, many = np.percentile([[1e3 * run[0] for run in pair] for pair in runs], 95, axis=0)
-            lengths = np.mean([[len(run[1]["items"]) for run in pair] for pair in runs], axis=0)
-            print(
-                f"{name:<42}{few:6.0f}{many:6.0f}{many / few:6.2f}{lengths[0]:6.0f}{lengths[1]:5.0f}",
-                flush=True,
+            measure(name, sites, [make(random) for _ in range(WARM_UP + REPEATS)])
+        for name, make in QUERIES.items():
+            measure(
+                f"by SNR: {name}", sites, [by_snr(make(random), random) for _ in range(WARM_UP + REPEATS)]
             )
-        compare_with_files(large, second)
-        slow_cases(second)
+        compare_with_files(archives[-1], sites[-1])
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as temporary:
-        main(Path(sys.argv[1] if sys.argv[1:] else temporary))
+    main()

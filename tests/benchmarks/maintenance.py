@@ -9,30 +9,33 @@ import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from pathlib import Path
 from statistics import median
 
 from sqlalchemy import event
 
-from archive.catalogue import ownership
-from archive.catalogue.tables.runs import Run
+from archive.collocation.subjects import span_of
 from archive.connection import open_archive
 from archive.core.location import Location
 from archive.curation.amending import amend, preview
 from archive.fetch.folder_scan import FolderScan
 from archive.ingest.files import ingest
 from archive.retrievals.planning import make_plan
-from archive.retrievals.requests import Delivered, Request, selection_of
+from archive.retrievals.requests import Delivered, Request
 from archive.search.filters import Filters
 from archive.search.results import fetch, page
 from archive.versions.deletion import delete_draft
 from archive.views import listings
 from archive.views.operations import operations
 from archive.views.runs import remaining, run_list
+from tests.support.made_up_archive import DONE_DAY, fill
+from tests.support.made_up_site import STOPPED_RUN, add_examples
 from tests.support.samples import write_profiles
 from tests.support.versions import SIGNED, bending_profile
 
+# Occultations a day.
+BUSY = 2000
 LARGE = "products|product_[a-z]+|files|occultations|collocations|reference_profiles|deliveries|runs"
 
 
@@ -75,33 +78,31 @@ def whole_scans(archive):
 
 
 def cases(archive, count):
+    """`fill_archive.sql` gives occultation n the input file 4n - 3, and every tenth the sounding n."""
+    last = count + 2 * BUSY
+
     def plan_a_delivery():
         with archive.transaction() as session:
-            request = Request("made", delivered=Delivered("/in", ((count - 19, count),)))
+            request = Request("made", delivered=Delivered("/in", ((last - 19, last),)))
             assert len(fetch(session, make_plan(session, request).where, 200)[0]) == 20
 
-    with archive.transaction() as session:
-        reached = datetime(2010, 1, 1, tzinfo=UTC) + timedelta(seconds=43.2 * (count - 1000))
-        facts = {"kind": "processing", "description": "", "who": "", "driver": "", "state": "stopped"}
-        facts |= {"selection": selection_of(Request("made")), "stage": "profile", "reached": reached}
-        session.add(run := Run(version="made", version_id=2, **facts))
-    day = listings.ListingFilters(datetime(2010, 1, 5, tzinfo=UTC), datetime(2010, 1, 6, tzinfo=UTC))
+    day = listings.ListingFilters(*span_of(DONE_DAY - timedelta(days=5)))
     return {
         "plan a delivery of 20": plan_a_delivery,
         "list runs": lambda: (run_list(archive, limit=50), run_list(archive, "made", True)),
-        "a page of what a run has left": lambda: remaining(archive, run.id, 100),
+        "a page of what a run has left": lambda: remaining(archive, STOPPED_RUN, 100),
         "the status page": lambda: operations(archive),
         "the default search": lambda: page(archive, Filters(), 100),
         "a day's soundings": lambda: list(listings.soundings(archive, day)),
         "a station's soundings": lambda: list(
-            listings.soundings(archive, listings.ListingFilters(names=("S2",)))
+            listings.soundings(archive, listings.ListingFilters(names=("S20",)))
         ),
         "the newest files": lambda: list(listings.ingested_files(archive, listings.ListingFilters(limit=50))),
-        "dry run for a sounding": lambda: preview(archive, "remove", "soundings", ["77"]),
+        "dry run for a sounding": lambda: preview(archive, "remove", "soundings", ["80"]),
         "dry run for an input": lambda: preview(archive, "exclude", "files", ["77"]),
         "exclude an input": lambda: amend(archive, "exclude", "files", ["77"], SIGNED),
-        "remove an input": lambda: amend(archive, "remove", "files", [str(count - 500)], SIGNED),
-        "remove a sounding": lambda: amend(archive, "remove", "soundings", ["77"], SIGNED),
+        "remove an input": lambda: amend(archive, "remove", "files", [str(4 * last - 3)], SIGNED),
+        "remove a sounding": lambda: amend(archive, "remove", "soundings", ["80"], SIGNED),
     }
 
 
@@ -113,7 +114,7 @@ def ingest_beside_a_deletion(archive, folder):
 
     alone, beside = [one() for _ in range(7)], []
     with ThreadPoolExecutor(1) as pool:
-        deleting = pool.submit(seconds, lambda: delete_draft(archive, "doomed", SIGNED))
+        deleting = pool.submit(seconds, lambda: delete_draft(archive, "second", SIGNED))
         while not deleting.done():
             beside.append(one())
             time.sleep(1)
@@ -128,10 +129,8 @@ def main(folder, count):
     for what, one, other in zip(("idle", "with a new file"), small, full, strict=True):
         print(f"A look, {what}: {1e3 * one:.0f} ms at 1,000 files, {other / one:.1f} times that at 100,000")
     with open_archive(Location(folder / "home")) as archive:
-        with archive.transaction() as session:
-            script = Path(__file__).with_name("fill_centre.sql").read_text().replace(":count", str(count))
-            session.connection().connection.driver_connection.execute(script)
-            ownership.take_over(session, archive.store, archive.owner(session))
+        fill(archive, 4 * count, days=max(count // BUSY, 10), busy=BUSY)
+        add_examples(archive)
         for name, case in cases(archive, count).items():
             with whole_scans(archive) as tables:
                 taken = seconds(case)

@@ -12,7 +12,11 @@ from psycopg.types.json import Jsonb
 from sqlalchemy import text
 
 from archive.catalogue.packing import pack
+from archive.catalogue.tables.products import Product
+from archive.catalogue.tables.tallies import merge_tallies
+from archive.catalogue.tables.validation import Change
 from archive.catalogue.versions import belongs_to, named_version
+from archive.collocation.days import absorb_changes
 from archive.collocation.limits import MatchLimits
 from archive.collocation.subjects import span_of, subjects_in
 from archive.jobs.nightly import validation
@@ -28,29 +32,35 @@ from archive.validation.reports import update_report
 from archive.versions.deletion import refuse_if_needed
 from archive.versions.figures import store_figures
 from archive.versions.manifest import citation_fields
-from archive.views import status, versions
-from archive.views.products import product_view
+from archive.views import listings, status, versions
+from archive.views.operations import operations
 from processing.recipes.files import load_recipe
 from processing.validation.differences import REPORT_LEVELS
 
 # The two days whose size is the same in every catalogue. Only the first has been processed.
 DONE_DAY, NEW_DAY = date(2025, 1, 1), date(2025, 1, 2)
+# The number of the version `made`.
+MADE = 3
 GROWING = ("products", "occultations", "files", "deliveries", "collocations", "reference_profiles")
 GROWING += ("product_inputs", "product_details")
 
 
+def made_up_statistics(levels):
+    """The stored numbers of one comparison of 500 profiles."""
+    sums = np.random.default_rng(0).uniform(1, 2, (5, levels)) * [[0], [10], [900], [1], [1]]
+    sums[0] = 500
+    return pack(sums, "<f8")
+
+
 def fill(archive, products, days, busy):
     """Fill an empty archive with about so many products; see `fill_archive.sql`."""
-    random = np.random.default_rng(0)
-    sums = random.uniform(1, 2, (5, REPORT_LEVELS.size)) * [[0], [10], [900], [1], [1]]
-    sums[0] = 500
     values = {
         "count": products // 4,
         "days": days,
         "busy": busy,
         "recipe": Jsonb(load_recipe("moist", ()).model_dump()),
         "limits": MatchLimits.from_environment().signature,
-        "numbers": pack(sums, "<f8"),
+        "numbers": made_up_statistics(REPORT_LEVELS.size),
     }
     script = (Path(__file__).parents[1] / "benchmarks/fill_archive.sql").read_text()
     for name, value in values.items():
@@ -109,14 +119,37 @@ def add_empty_version(archive):
         session.execute(text(copy + " ON CONFLICT DO NOTHING"))
 
 
-def night(archive):
-    """Find the reports that are due, and collocate and report on the new day. Nothing is kept."""
-    limits, today = MatchLimits.from_environment(), NEW_DAY.replace(day=3)
+def mark_outdated(archive, day):
     with archive.transaction() as session:
-        session.execute(text("UPDATE days SET matched_with = NULL WHERE day = :day"), {"day": NEW_DAY})
+        days = "SELECT datemultirange(daterange(:day, :day, '[]'))"
+        session.execute(text(f"INSERT INTO outdated_days (days) {days}"), {"day": day})
+
+
+def copy_into_empty_version(session, count):
+    """Add copies of the newest imported profiles to the version `empty`, as a worker adds a batch."""
+    names = ", ".join(each.name for each in Product.__table__.c if each.name not in ("id", "version_id"))
+    copies = (
+        f"INSERT INTO products (version_id, {names}) SELECT :empty, {names} FROM products "
+        "WHERE version_id = 2 AND kind = 'profile' AND current ORDER BY time DESC LIMIT :count"
+    )
+    session.execute(text(copies), {"empty": named_version(session, "empty").id, "count": count})
+
+
+def night(archive):
+    """Do the queries of a nightly run after the new day has arrived. Its report is not kept."""
+    limits, today = MatchLimits.from_environment(), NEW_DAY.replace(day=3)
+    noon = span_of(NEW_DAY)[0].replace(hour=12)
+    with archive.transaction() as session:
+        session.add(Change(reference="occultation", start=noon, end=noon))
+    mark_outdated(archive, NEW_DAY)
+    absorb_changes(archive, limits)
+    with archive.transaction() as session:
         assert (2, NEW_DAY) in validation._due(session, dict.fromkeys((1, 2, 3, 4), ""), limits, today)
         update_report(session, archive.store, 2, NEW_DAY, limits, today)
         session.rollback()
+    store_figures(archive)
+    with archive.transaction() as session:
+        merge_tallies(session)
 
 
 def bounded_cases(archive, batch):
@@ -138,12 +171,22 @@ def bounded_cases(archive, batch):
         with archive.snapshot() as session:
             return function(session, *arguments)
 
+    def catalogue_a_batch():
+        with archive.transaction() as session:
+            copy_into_empty_version(session, batch)
+            session.rollback()
+
+    def listed_files(**filters):
+        return list(listings.ingested_files(archive, listings.ListingFilters(limit=batch, **filters)))
+
     def small_draft():
         with archive.transaction() as session:
+            copy_into_empty_version(session, batch)
             draft = named_version(session, "empty")
             citation_fields(session, draft, None, None, None)
             refuse_if_needed(session, draft)
-            delete_products(session, belongs_to(draft.id))
+            assert delete_products(session, belongs_to(draft.id)) == batch
+            session.rollback()
 
     def version_page():
         versions.version_view(archive, "made")
@@ -151,14 +194,13 @@ def bounded_cases(archive, batch):
         versions.stale_products(archive, "made", 20)
 
     def after_a_change():
-        with archive.transaction() as session:
-            day = "SELECT datemultirange(daterange(:day, :day, '[]'))"
-            session.execute(text(f"INSERT INTO outdated_days (days) {day}"), {"day": DONE_DAY})
+        mark_outdated(archive, DONE_DAY)
         version_page()
         store_figures(archive)
 
     return {
         "three batches of an unfiltered run": three_batches,
+        "cataloguing a batch": catalogue_a_batch,
         "a page of what an unfiltered run has left": lambda: in_snapshot(
             remaining_page, Request("empty"), batch
         ),
@@ -171,12 +213,17 @@ def bounded_cases(archive, batch):
         ),
         "one day's subjects of collocation": lambda: in_snapshot(subjects_in, span_of(NEW_DAY)),
         "a night with one new day": lambda: night(archive),
-        "status": lambda: (status.totals(archive), status.holdings(archive)),
-        "the list of versions": lambda: versions.version_list(archive),
-        "a version's page": version_page,
-        "the same with a changed day, and storing that": after_a_change,
-        "citing an empty draft and deleting its products": small_draft,
-        "a product's page": lambda: product_view(archive, 3),
-        "the highest SNR": lambda: first_page(archive, "sort=-snr", batch // 2),
+        "status": lambda: (status.totals(archive), status.holdings(archive), operations(archive)),
+        "a version with a changed day, and storing that": after_a_change,
+        "citing a small draft and deleting its products": small_draft,
+        "the newest files": listed_files,
+        "the files of a day without any": lambda: listed_files(end=span_of(NEW_DAY)[1]),
+        "the westernmost": lambda: first_page(archive, "sort=longitude", batch // 2),
+        "the latest in local time": lambda: first_page(archive, "sort=-local-time", batch // 2),
+        "the nearest on Earth": lambda: first_page(
+            archive, "near=0,0&radius-km=20000&sort=distance", batch // 2
+        ),
+        "a depth that none reaches": lambda: first_page(archive, "reaches-km=-1", batch // 2),
+        "failures, of which there are none": lambda: first_page(archive, "quality=failed", batch // 2),
         "the lowest SNR in a version": lambda: first_page(archive, "sort=snr&version=made", batch // 2),
     }

@@ -24,6 +24,5 @@ def run(number: int) -> str:
     """One run, with the occultations that it has still to do."""
     refuse_others("after")
     view = views.run_view(current_archive(), number)
-    return render_template(
-        "run.html", run=view, left=views.remaining(current_archive(), number, _PAGE, single("after"))
-    )
+    left = views.remaining(current_archive(), number, _PAGE, single("after"), brief=True)
+    return render_template("run.html", run=view, left=left)

@@ -9,8 +9,8 @@ from archive.core.errors import NotFoundError
 from archive.export.formats import FORMATS
 from archive.export.subsets import formats_for
 from archive.search import results
-from archive.search.filters import DIRECTIONS, FILTERS, KINDS, QUALITIES
-from archive.search.summary import summary
+from archive.search.filters import DIRECTIONS, FILTERS, KINDS, QUALITIES, Filters
+from archive.search.summary import MOST_SUMMARISED, quick_limit, summary
 from archive.views.status import version_names
 from processing.core.errors import UsageError
 from processing.core.gridding import GRIDDED_QUANTITIES, griddable_quantities
@@ -32,6 +32,8 @@ from web.plots.timeline import timeline
 blueprint = Blueprint("search", __name__)
 
 _PAGE = 50
+# These say what the page shows of its search, and so are left out of its links to downloads and the API.
+_NOT_OF_THE_SEARCH = ("after", "count")
 _CHOICES = {
     "kind": KINDS,
     "quality": QUALITIES,
@@ -44,12 +46,22 @@ _CHOICES = {
 }
 
 
+def _most_counted(filters: Filters) -> int:
+    """How many matches the map and the counts may cover: as many as is quick, unless more are asked for."""
+    if (asked := single("count")) is None:
+        return quick_limit(current_archive(), filters)
+    if asked.lower() != "more":
+        raise UsageError("count: write more, or leave it out")
+    return MOST_SUMMARISED
+
+
 def _found() -> dict[str, Any]:
     """The template's values for the search that the request asks for."""
-    archive, filters = current_archive(), requested_filters("after", "sort")
+    archive, filters = current_archive(), requested_filters(*_NOT_OF_THE_SEARCH, "sort")
     order = requested_order(filters)
     page = results.page(archive, filters, _PAGE, single("after"), order)
-    found = summary(archive, filters, newest=order.name == "time" and order.descending)
+    most = _most_counted(filters)
+    found = summary(archive, filters, order.name == "time" and order.descending, most)
     kind = page.items[0]["kind"] if page.items else filters.kind or "profile"
     usual = FORMATS["nc" if kind in GRIDDED_QUANTITIES else "tar.gz"]
     in_parts = found["count"] > usual.largest or not found["complete"]
@@ -58,12 +70,15 @@ def _found() -> dict[str, Any]:
         "filters": filters,
         "order": order,
         "summary": found,
+        "could_count": MOST_SUMMARISED if most < MOST_SUMMARISED and not found["complete"] else None,
         "timeline": timeline(found["days"]),
         "kind": kind,
         "distance": distance,
         "formats": formats_for(kind),
         "variables": griddable_quantities(kind),
-        "snippets": snippets(request.url_root.rstrip("/"), other_arguments("after"), usual, in_parts),
+        "snippets": snippets(
+            request.url_root.rstrip("/"), other_arguments(*_NOT_OF_THE_SEARCH), usual, in_parts
+        ),
     }
 
 
@@ -71,7 +86,7 @@ def _found() -> dict[str, Any]:
 @counts_as(Work.SEARCH)
 def page() -> ResponseReturnValue:
     """The search form, with the map, counts, results and downloads of its search."""
-    versions, pairs = version_names(current_archive()), other_arguments("after")
+    versions, pairs = version_names(current_archive()), other_arguments(*_NOT_OF_THE_SEARCH)
     context = {
         "typed": {name: ",".join(value for key, value in pairs if key == name) for name, _ in pairs},
         "pairs": pairs,

@@ -17,6 +17,8 @@ from archive.views.status import version_names
 from archive.views.version_results import DayCoverage
 from processing.core.errors import UsageError
 from web.api.versions import requested_diff, requested_versions
+from web.common.admission import Work
+from web.common.caching import cached_json, parsed
 from web.common.parameters import current_archive, refuse_others, single
 from web.plots import diff as diff_plots
 
@@ -53,16 +55,19 @@ def _years(start: str | None, end: str | None) -> list[str]:
 def version(name: str) -> str:
     """One version, with its runs, stale products, coverage and log."""
     refuse_others("year")
-    archive, view = current_archive(), versions.version_view(current_archive(), name)
+    archive = current_archive()
+    exact = versions.counts_are_quick(archive)
+    view = versions.version_view(archive, name, exact)
     year = single("year") or (view["end"] or "")[:4]
     filters = parse_filters([("start", f"{year}-01-01"), ("end", f"{year}-12-31")] if year else [])
     return render_template(
         "version.html",
         version=view,
+        exact=exact,
         year=year,
         years=_years(view["start"], view["end"]),
-        calendars=_calendars(versions.coverage(archive, name, filters)),
-        stale=versions.stale_products(archive, name, _STALE_LISTED) if view["stale"] else [],
+        calendars=_calendars(versions.coverage(archive, name, filters, exact)),
+        stale=versions.stale_products(archive, name, _STALE_LISTED, exact) if view["stale"] else [],
     )
 
 
@@ -72,15 +77,17 @@ def diff() -> ResponseReturnValue:
     chosen = requested_versions()
     context = {"names": version_names(current_archive()), "chosen": chosen, "kinds": list(READ)}
     try:
-        result = requested_diff() if len(chosen) > 1 else None
+        content = requested_diff() if len(chosen) > 1 else None
     except UsageError as error:
         return render_template("diff.html", **context, problem=str(error)), 400
-    if result is None:
+    if content is None:
         return render_template("diff.html", **context)
+    result = parsed(content)
+    plots = cached_json(Work.PLOT, "diff plots", lambda: content.digest, lambda: diff_plots.plots(result))
     layers = [
         row for row in layer_rows(result["comparisons"] + result["references"]) if row["group"] == "all"
     ]
-    return render_template("diff.html", **context, diff=result, layers=layers, **diff_plots.plots(result))
+    return render_template("diff.html", **context, diff=result, layers=layers, **parsed(plots))
 
 
 @blueprint.get("/queries/<key>")

@@ -78,7 +78,16 @@ class File(Base):
     """A stored file, as it was ingested or made here."""
 
     __tablename__ = "files"
-    __table_args__ = (Index("files_excluded", "id", postgresql_where=text("excluded")),)
+    __table_args__ = (
+        Index("files_excluded", "id", postgresql_where=text("excluded")),
+        # The sources are `archive.catalogue.products.MADE_HERE`.
+        Index(
+            "files_ingested",
+            "created_at",
+            "id",
+            postgresql_where=text("source NOT IN ('retrieved here', 'published here')"),
+        ),
+    )
 
     id: Mapped[int] = mapped_column(Identity(), primary_key=True)
     sha256: Mapped[str] = mapped_column(unique=True)
@@ -186,7 +195,11 @@ class Product(Base):
         _time_ordered_index("mission", "mission"),
         _time_ordered_index("receiver", text("lower(receiver)")),
         _time_ordered_index("transmitter", "transmitter"),
-        Index("products_by_snr", "kind", "snr", "id", postgresql_where=text("current")),
+        # The other orders of a search; see `archive.search.sorting`.
+        *(
+            Index(f"products_by_{column}", "kind", column, "id", postgresql_where=text("current"))
+            for column in ("snr", "latitude", "longitude", "local_time", "lowest_altitude")
+        ),
         # Ionospheric phase is an input even where it is not current. 0 is `IONOSPHERIC_RANK`.
         Index("products_ionospheric", "time", postgresql_where=text("rank = 0")),
         Index("products_replaced", "version_id", postgresql_where=text("NOT current")),

@@ -1,4 +1,4 @@
-"""Walking the indexes, sorting and tallies on 20,000 made-up products, against plain Python."""
+"""Walking the indexes, sorting and tallies on 10,000 made-up occultations, against plain Python."""
 
 import math
 from collections import Counter
@@ -11,21 +11,25 @@ import pytest
 from sqlalchemy import func, select, text
 
 from archive.catalogue.cells import cells_of_box, cells_of_circle
-from archive.catalogue.tables.products import Product
+from archive.catalogue.tables.products import Product, Version
 from archive.search import summary as summaries
 from archive.search.filters import SORTS, parse_filters
 from archive.search.order import parse_order
 from archive.search.results import page, search
+from archive.upkeep.removal import delete_products
 from archive.views.status import holdings, occultations_by_day
 from processing.geodesy.sphere import distance
-from tests.benchmarks.large_search import QUERIES, filling
+from tests.benchmarks.large_search import QUERIES
+from tests.support.made_up_archive import fill
 
 
 @pytest.fixture(scope="module")
 def filled(module_archive):
+    fill(module_archive, 40_000, days=7305, busy=1)
     with module_archive.engine.begin() as connection:
-        connection.connection.driver_connection.execute(filling(20_000))
-        connection.execute(text("UPDATE products SET snr = NULL WHERE id % 7 = 0; ANALYZE"))
+        connection.execute(
+            text("UPDATE products SET snr = NULL, local_time = NULL WHERE occultation_id % 9 = 0")
+        )
     return module_archive
 
 
@@ -46,11 +50,11 @@ def paged(archive, filters, order, size):
 
 @pytest.fixture(scope="module")
 def rows(filled):
-    """Every product as it is stored, and whether its version is the newest that holds its event."""
+    """Every profile as it is stored, and whether its version is the newest that holds its event."""
     query = text(
         "SELECT p.id, occultation_id, version_id, name AS version, quality, time, latitude, longitude, "
         "mission, receiver, transmitter, direction, local_time, lowest_altitude, snr "
-        "FROM products p JOIN versions v ON v.id = version_id"
+        "FROM products p JOIN versions v ON v.id = version_id WHERE kind = 'profile'"
     )
     with filled.snapshot() as session:
         stored = session.execute(query).mappings().all()
@@ -111,7 +115,7 @@ def meets(row, name, value, asked):
         case "constellation":
             return row.transmitter[0] in value.split(",")
         case "local-time":
-            return in_cycle(row.local_time, *numbers_in(value, "-"), 24)
+            return row.local_time is not None and in_cycle(row.local_time, *numbers_in(value, "-"), 24)
         case "reaches-km":
             return row.lowest_altitude <= 1000 * float(value)
         case "min-snr":
@@ -165,9 +169,10 @@ def test_the_benchmarks_queries_give_the_right_first_page(filled, rows):
         )
 
 
+@pytest.mark.parametrize(("radius", "size"), [(600, 4), (1800, 31)])
 @pytest.mark.parametrize("sort", [sign + name for name in SORTS[1:] for sign in ("", "-")])
-def test_sorted_pages_put_missing_values_last(filled, rows, sort):
-    query = f"near=30,-179&radius-km=1000&sort={sort}"
+def test_sorted_pages_put_missing_values_last(filled, rows, sort, radius, size):
+    query = f"near=30,-179&radius-km={radius}&start=2006-01-01&end=2023-12-31&sort={sort}"
     filters, order = parsed(query)
     name, sign = sort.removeprefix("-").replace("-", "_"), -1 if sort.startswith("-") else 1
 
@@ -175,7 +180,7 @@ def test_sorted_pages_put_missing_values_last(filled, rows, sort):
         value = kilometres_from(30, -179, row) if name == "distance" else getattr(row, name)
         return value is None, sign * (value or 0), sign * row.id
 
-    assert paged(filled, filters, order, 9) == [row.id for row in sorted(matching(rows, query), key=key)]
+    assert paged(filled, filters, order, size) == [row.id for row in sorted(matching(rows, query), key=key)]
 
 
 def test_python_and_the_database_agree_on_cells(filled):
@@ -210,11 +215,12 @@ def test_a_summary_counts_what_search_finds(filled, rows, monkeypatch):
 def test_tallies_follow_changes_and_deletions(filled):
     with filled.transaction() as session:
         session.execute(text("UPDATE products SET current = false WHERE id % 50 = 0"))
-        session.execute(text("DELETE FROM products WHERE id % 70 = 0"))
-        counts = select(Product.version_id, Product.quality, func.count()).where(Product.current)
-        expected = session.execute(counts.group_by(Product.version_id, Product.quality)).all()
-    held = holdings(filled)
-    assert [held[version - 1][quality] for version, quality, _ in expected] == [
+        assert delete_products(session, (Product.version_id == 4) & (Product.id % 70 == 0))
+        keys = Version.name, Product.kind, Product.quality
+        counts = select(*keys, func.count()).join_from(Product, Version).where(Product.current)
+        expected = session.execute(counts.group_by(*keys)).all()
+    held = {(each["version"], each["kind"]): each for each in holdings(filled)}
+    assert [held[version, kind][quality] for version, kind, quality, _ in expected] == [
         count for *_, count in expected
     ]
-    assert sum(day["count"] for day in occultations_by_day(filled)) == 18_000
+    assert sum(day["count"] for day in occultations_by_day(filled)) == 10_002
