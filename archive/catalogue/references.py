@@ -1,14 +1,16 @@
 """Add soundings, model columns and model fields, and read them back."""
 
+import hashlib
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
-from sqlalchemy import and_, or_, select, tuple_
+from sqlalchemy import and_, func, or_, select, tuple_
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
+from archive.catalogue.arrays import among
 from archive.catalogue.packing import pack, unpack
 from archive.catalogue.tables.products import in_use
 from archive.catalogue.tables.validation import Change, ModelFields, ReferenceRow
@@ -36,20 +38,54 @@ def _packed(levels: Levels) -> dict[str, bytes]:
     return {"levels": pack(levels[:3]), "air": pack(each for each in levels[3:] if each is not None)}
 
 
+def _fullest(profiles: Sequence[ReferenceProfile]) -> list[ReferenceProfile]:
+    """Keep the fuller of two reports of one ascent. The order keeps simultaneous ingests from deadlock."""
+    by_size = sorted(profiles, key=lambda profile: profile.levels.altitude.size)
+    fullest = {(profile.name, profile.time): profile for profile in by_size}
+    return [fullest[key] for key in sorted(fullest)]
+
+
+def values_of(profile: ReferenceProfile) -> tuple[object, ...]:
+    """A sounding's name and time, and all that a correction may change, with its levels as a digest."""
+    digest = hashlib.sha256(b"".join(_packed(profile.levels).values())).digest()
+    return profile.name, profile.time, profile.latitude, profile.longitude, digest
+
+
+def compare_profiles(
+    session: Session, profiles: Sequence[ReferenceProfile], format: str
+) -> tuple[list[ReferenceProfile], set[int]]:
+    """Return the profiles that would be new or corrected, and the files in use that cover their times."""
+    if not profiles:
+        return [], set()
+    row = ReferenceRow
+    times = [profile.time for profile in profiles]
+    found = session.execute(
+        select(
+            row.file_id,
+            row.name,
+            row.time,
+            row.latitude,
+            row.longitude,
+            func.sha256(row.levels.concat(row.air)),
+        )
+        .where(
+            among(row.name, {profile.name for profile in profiles}), row.time.between(min(times), max(times))
+        )
+        .where(row.format == format, in_use(row.file_id))
+    ).all()
+    known = {tuple(values) for _, *values in found}
+    return [each for each in _fullest(profiles) if values_of(each) not in known], {
+        each.file_id for each in found
+    }
+
+
 def _add_profiles(
     session: Session, profiles: Sequence[ReferenceProfile], file_id: int, format: str
 ) -> list[Any]:
-    """Add or correct soundings and model columns, and return the reference and time of each that changed.
-
-    A station's file is fetched again as it grows, so most of its soundings are already there.
-    """
-    # Of two reports of one ascent the fuller is kept; the order keeps simultaneous ingests from deadlock.
-    fullest = {
-        (p.name, p.time): p for p in sorted(profiles, key=lambda profile: profile.levels.altitude.size)
-    }
+    """Add or correct soundings and model columns, and return the reference and time of each that changed."""
     rows = [
         {**vars(profile), **_packed(profile.levels), "format": format, "file_id": file_id}
-        for _, profile in sorted(fullest.items())
+        for profile in _fullest(profiles)
     ]
     statement = insert(ReferenceRow)
     old, new = (

@@ -15,6 +15,7 @@ from archive.catalogue.products import MADE_HERE
 from archive.catalogue.tables.products import File, Product
 from archive.catalogue.tables.validation import ModelFields, ReferenceRow
 from archive.core.errors import NotFoundError
+from archive.ingest.excerpts import excerpts_of
 from archive.storage.store import checksum
 from processing.core.errors import UsageError
 from processing.core.text import printable
@@ -57,15 +58,21 @@ def _number(word: str, kind: Kind) -> int:
     return int(word)
 
 
+def _stored_for(session: Session, checksums: Sequence[str]) -> ColumnElement[bool]:
+    """SQL condition on `File`: it has one of these checksums, or is an excerpt of a file that has."""
+    excerpts = [file.sha256 for files in excerpts_of(session, checksums).values() for file in files]
+    return among(File.sha256, [*checksums, *excerpts])
+
+
 def _named_files(session: Session, word: str) -> Sequence[File]:
     """The files that a word names: a number, a SHA-256, or the path of a copy, folder or packed file."""
     on_disk = len(word) < 4096 and Path(word).exists()
     if re.fullmatch("[0-9a-fA-F]{64}", word):
-        chosen = File.sha256 == word.lower()
+        chosen = _stored_for(session, [word.lower()])
     elif re.fullmatch("[0-9]{1,18}", word):
         chosen = File.id == int(word)
     elif on_disk:
-        chosen = among(File.sha256, [checksum(member.content) for member in every_member(Path(word))])
+        chosen = _stored_for(session, [checksum(member.content) for member in every_member(Path(word))])
     else:
         raise UsageError(
             f"'{printable(word, 200)}' is not a number from `occulta files list`, a SHA-256 or a file"

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from sqlalchemy import exists, select
@@ -18,9 +18,10 @@ from archive.catalogue.tables.operations import FreedFile
 from archive.catalogue.tables.products import File, Product, Version
 from archive.catalogue.tables.validation import ReferenceRow
 from archive.connection import Archive
+from archive.ingest.excerpts import cut_again, excerpt_of, excerpts_of, may_have_excerpt, record_excerpt
 from archive.ingest.reader_pool import Reading
 from archive.ingest.summary import IngestSummary
-from archive.storage.store import size_of
+from archive.storage.store import checksum, size_of
 from processing.core.records import Origin, Record, is_ionospheric_phase
 from processing.formats.common.containers import Member
 from processing.formats.registry import Piece
@@ -74,9 +75,9 @@ def _store(archive: Archive, session: Session, arrivals: Iterable[Arrival]) -> N
     store_files(session, archive.store, {arrival.sha256: arrival.member.content for arrival in arrivals})
 
 
-def known_files(session: Session, arrivals: Sequence[Arrival], version: str | None) -> dict[str, bool]:
-    """Return the checksums of the files that need not be read again, each with whether it is excluded."""
-    given = among(File.sha256, [arrival.sha256 for arrival in arrivals])
+def _known_whole(session: Session, checksums: Sequence[str], version: str | None) -> dict[str, bool]:
+    """Return which of these stored files need not be read again, each with whether it is excluded."""
+    given = among(File.sha256, checksums)
     excluded = dict(session.execute(select(File.sha256, File.excluded).where(given)).all())
     if not excluded:
         return {}
@@ -93,12 +94,32 @@ def known_files(session: Session, arrivals: Sequence[Arrival], version: str | No
     return dict.fromkeys(found.values(), False) | {sha256: True for sha256 in excluded if excluded[sha256]}
 
 
+def _excerpts(session: Session, arrivals: Iterable[Arrival]) -> dict[str, list[File]]:
+    return excerpts_of(session, [each.sha256 for each in arrivals if may_have_excerpt(each.member.content)])
+
+
+def known_files(session: Session, arrivals: Sequence[Arrival], version: str | None) -> dict[str, bool]:
+    """Return the checksums of the files that need not be read again, each with whether it is excluded."""
+    known = _known_whole(session, [arrival.sha256 for arrival in arrivals], version)
+    for whole, excerpts in _excerpts(session, arrivals).items():
+        parts = _known_whole(session, [file.sha256 for file in excerpts], version)
+        if (excluded := any(parts.values())) or len(parts) == len(excerpts):
+            known.setdefault(whole, excluded)
+    return known
+
+
 def mend_known_files(archive: Archive, arrivals: Sequence[Arrival], version: str | None) -> dict[str, bool]:
     """Return the `known_files`, and replace any lost or damaged copy of them in the store."""
     archive.claim_store()
     with archive.transaction() as session:
         known = known_files(session, arrivals, version)
-        _store(archive, session, (arrival for arrival in arrivals if arrival.sha256 in known))
+        mendable = [arrival for arrival in arrivals if arrival.sha256 in known]
+        excerpts = _excerpts(session, mendable)
+        only_in_part = excerpts.keys() - _known_whole(session, list(excerpts), version) if excerpts else set()
+        _store(archive, session, (arrival for arrival in mendable if arrival.sha256 not in only_in_part))
+        for arrival in mendable:
+            if arrival.sha256 in excerpts and isinstance(whole := arrival.member.content, bytes):
+                store_files(session, archive.store, cut_again(whole, excerpts[arrival.sha256]))
     return known
 
 
@@ -143,6 +164,15 @@ def _add_records(session: Session, new: Sequence[_NewRecord]) -> int:
     return sum(add_products(session, placed))
 
 
+def _as_stored(archive: Archive, session: Session, arrival: Arrival) -> Arrival:
+    """Return the arrival or, if part of it is stored already, its excerpt."""
+    piece = arrival.pieces[0]
+    if (excerpt := excerpt_of(session, archive.store, arrival.member, arrival.sha256, piece)) is None:
+        return arrival
+    pieces = [replace(piece, references=excerpt.soundings)]
+    return Arrival(excerpt.member, checksum(excerpt.member.content), pieces=pieces)
+
+
 def catalogue(
     archive: Archive, arrivals: Sequence[Arrival], version: str | None, summary: IngestSummary
 ) -> None:
@@ -157,12 +187,16 @@ def catalogue(
         # Before any other lock: waiting here for a draft's deletion must not hold up other ingests.
         for name in sorted({version or versions.imported_name(record) for record in records}):
             versions.lock_version_shared(session, Version.name == name)
-        file_ids = add_files(session, (arrival.file for arrival in arrivals))
+        stored = [_as_stored(archive, session, arrival) for arrival in arrivals]
+        file_ids = add_files(session, (arrival.file for arrival in stored))
+        for whole, part in zip(arrivals, stored, strict=True):
+            if part is not whole:
+                record_excerpt(session, whole.sha256, file_ids[part.sha256], part.file.complete)
         occultations.lock_events(session, (record.event for record in records))
-        new = _new_records(session, arrivals, file_ids, version)
+        new = _new_records(session, stored, file_ids, version)
         duplicates = _add_records(session, new)
         with_new_content = {each.location.file_id for each in new}
-        for arrival in arrivals:
+        for arrival in stored:
             file_id = file_ids[arrival.sha256]
             references = [reference for piece in arrival.pieces for reference in piece.references]
             if references and (added := add_references(session, references, file_id, arrival.file.format)):
@@ -173,13 +207,13 @@ def catalogue(
                 gnss_counts[product.kind] += 1
                 with_new_content.add(file_id)
         # Last, so that a refused file leaves nothing; but before the commit, so that no row lacks its file.
-        _store(archive, session, arrivals)
+        _store(archive, session, stored)
     summary.products += Counter((each.version, each.record.kind) for each in new)
     summary.references += reference_counts
     summary.gnss += gnss_counts
     summary.duplicates += duplicates
-    for arrival in arrivals:
-        arrival.added = file_ids[arrival.sha256] in with_new_content
+    for arrival, part in zip(arrivals, stored, strict=True):
+        arrival.added = file_ids[part.sha256] in with_new_content
         if arrival.added:
             summary.added += 1
         else:
