@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 
 import matplotlib
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
 INK = "#1c2733"
@@ -19,6 +20,8 @@ _STYLE = {
     "axes.axisbelow": True,
     "axes.spines.top": False,
     "axes.spines.right": False,
+    # Otherwise the axes are measured once more to place each title.
+    "axes.titley": 1.0,
     "axes.formatter.useoffset": False,
     "grid.color": "#e3e8ed",
     "legend.fontsize": 8,
@@ -27,6 +30,14 @@ _STYLE = {
 _NO_METADATA = {"Date": None, "Creator": None, "Format": None, "Type": None}
 # Matplotlib's settings and font cache are global.
 _LOCK = threading.Lock()
+
+
+def _lay_out_as_svg(figure: Figure) -> None:
+    """Run the layout engine and remove it. With any engine, even "none", saving draws the figure twice."""
+    FigureCanvasSVG(figure)
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    figure.set_layout_engine(None)
 
 
 def picture(
@@ -41,6 +52,8 @@ def picture(
             draw(axes)
             if simulated:
                 axes.set_title("Simulated", loc="right", fontsize=8.5, color="#8a4fa8")
+        if format == "svg":
+            _lay_out_as_svg(figure)
         stream = io.BytesIO()
         figure.savefig(stream, format=format, dpi=130, metadata=_NO_METADATA if format == "svg" else None)
     return stream.getvalue()

@@ -10,10 +10,12 @@ from archive.views.diff.results import DiffView
 from archive.views.reports import ComparisonView
 from processing.validation.differences import COMPARED
 from web.common.display import REFERENCE_TITLES
+from web.common.plot_process import in_plot_process
 from web.plots import report
 from web.plots.report import TALL, numbers
 
 
+@in_plot_process
 def _scatter(entries: list[ComparisonView], simulated: bool) -> bytes:
     """Each version's standard deviation against one reference, by height."""
     first = entries[0]

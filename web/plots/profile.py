@@ -5,7 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.lines import Line2D
+from matplotlib.markers import TICKDOWN
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
 from archive.analyses.figures import COLOURS, INK, svg
 from processing.core.arrays import Array, unwrap_longitude, wrap_longitude
@@ -13,12 +15,17 @@ from processing.core.gridding import grid_for
 from processing.core.vocabulary import REFERENCES
 from processing.validation.differences import REPORT_LEVELS, differences
 from web.common.display import REFERENCE_TITLES, place
+from web.common.plot_process import in_plot_process
 
 Copies = Mapping[str, Mapping[str, Array]]
 
 _SIZE = (3.3, 4.3)
 # Left, bottom, width and height of the axes. It is fixed so that the page can point at a height.
 _FRAME = (0.2, 0.11, 0.75, 0.83)
+# Degrees have longer tick labels.
+_TRACK_FRAME = (0.27, 0.11, 0.65, 0.83)
+# The x label's place, in fractions of the axes. Otherwise every tick label is measured to find it.
+_LABEL_BELOW = -0.078
 
 
 class _Plot(NamedTuple):
@@ -191,15 +198,32 @@ def _track(axes: Axes, kilometres: Array, latitude: Array, longitude: Array) -> 
     axes.set(xlabel="Tangent point longitude (°E)", ylabel="Latitude (°N)")
 
 
+def _merge_minor_ticks(axes: Axes) -> None:
+    """Draw the minor ticks of a logarithmic x axis as one artist, since singly they cost half of the plot."""
+    low, high = axes.get_xlim()
+    # Those of a short axis have labels.
+    if high < 100 * low:
+        return
+    places = [x for x in axes.xaxis.get_minorticklocs() if low <= x <= high]
+    axes.xaxis.set_minor_locator(NullLocator())
+    style: dict[str, Any] = {"marker": TICKDOWN, "markersize": 2, "markeredgewidth": 0.6}
+    ticks = Line2D(places, [0] * len(places), linestyle="", color="black", clip_on=False, **style)
+    ticks.set_transform(axes.get_xaxis_transform())
+    axes.add_artist(ticks)
+
+
+@in_plot_process
 def draw(name: str, product: Mapping[str, Any], copy: Mapping[str, Array], references: Copies) -> bytes:
     """One plot of a product as SVG, from its gridded values and those of its nearest references."""
     kilometres = grid_for(product["kind"]) / 1e3
 
     def on(axes: Axes) -> None:
+        axes.figure.set_layout_engine("none")  # type: ignore[union-attr]
+        axes.xaxis.set_label_coords(0.5, _LABEL_BELOW)
         if name == "track":
+            axes.set_position(_TRACK_FRAME)
             _track(axes, kilometres, copy["latitude"], copy["longitude"])
             return
-        axes.figure.set_layout_engine("none")  # type: ignore[union-attr]
         axes.set_position(_FRAME)
         axes.set_ylim(0, _top(kilometres, copy))
         if name == "difference":
@@ -209,5 +233,7 @@ def draw(name: str, product: Mapping[str, Any], copy: Mapping[str, Array], refer
         else:
             _mark_heights(axes, name, product)
             _profile(axes, name, kilometres, copy, references)
+        if axes.get_xscale() == "log":
+            _merge_minor_ticks(axes)
 
     return svg(on, _SIZE, product["simulated"])

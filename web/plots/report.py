@@ -15,6 +15,7 @@ from archive.validation.summary import Distribution
 from archive.views.reports import ComparisonView
 from processing.core.arrays import Array, wrap_longitude
 from processing.validation.differences import COMPARED
+from web.common.plot_process import in_plot_process
 
 SPLITS = ("all", "latitude", "direction", "mission", "constellation")
 TALL, WIDE = (3.3, 4.3), (6.8, 3.3)
@@ -100,6 +101,7 @@ def _counts(axes: Axes, entries: Sequence[ComparisonView]) -> None:
         axes.legend()
 
 
+@in_plot_process
 def comparison(entries: Sequence[ComparisonView], simulated: bool, counts: bool = False) -> bytes:
     """Differences by height as SVG, a curve for each group; or with `counts`, how many were compared."""
     return svg(lambda axes: (_counts if counts else _profiles)(axes, entries), TALL, simulated)
@@ -122,6 +124,7 @@ def _coastlines() -> Array:
     )
 
 
+@in_plot_process
 def world_map(places: Array, simulated: bool) -> bytes:
     """A day's profiles on a map, as SVG. `places` has the rows latitude, longitude, and 1 for good or 0."""
 
@@ -154,6 +157,7 @@ def world_map(places: Array, simulated: bool) -> bytes:
     return svg(draw, WIDE, simulated)
 
 
+@in_plot_process
 def distribution(name: str, found: Distribution, simulated: bool) -> bytes:
     """A histogram of penetration depth, SMEAN or STDV, as SVG."""
     label, scale = DISTRIBUTIONS[name]

@@ -12,6 +12,7 @@ from archive.analyses.figures import COLOURS, INK, svg
 from archive.views.series import SeriesView
 from processing.core.arrays import Array
 from processing.validation.differences import COMPARED
+from web.common.plot_process import in_plot_process
 from web.plots import report
 from web.plots.report import WIDE, numbers
 
@@ -112,6 +113,7 @@ def _time_height(axes: Axes, series: SeriesView, key: Literal["mean", "std"]) ->
     axes.grid(False)
 
 
+@in_plot_process
 def draw(name: str, series: SeriesView) -> bytes:
     """One plot of a time series as SVG: a key of `TITLES`, `combined` or `combined_count`."""
     simulated = any(day["simulated"] for day in series["days"])
