@@ -6,6 +6,7 @@ from pathlib import Path
 from processing.core.errors import UsageError
 from processing.core.text import printable, suggestion
 
+_HDF5 = b"\x89HDF\r\n\x1a\n"
 _GRIDDED = ("profile", "moist-profile", "electron-density")
 _BUFR_VARIABLES = (
     *("refractivity", "refractivity_uncertainty", "bending_angle", "bending_angle_uncertainty"),
@@ -27,6 +28,8 @@ class DownloadFormat:
     kinds: tuple[str, ...] | None = None
     variables: tuple[str, ...] | None = None
     gridded: bool = False
+    # Of a format whose writer goes back in the file: the first bytes, which alone are known before the end.
+    signature: bytes = b""
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,9 @@ class Outcome:
 FORMATS = {
     each.name: each
     for each in (
-        DownloadFormat("nc", "netCDF", "nc", "application/x-netcdf", 20_000, _GRIDDED, gridded=True),
+        DownloadFormat(
+            "nc", "netCDF", "nc", "application/x-netcdf", 20_000, _GRIDDED, gridded=True, signature=_HDF5
+        ),
         DownloadFormat("csv", "CSV", "csv", "text/csv", kinds=_GRIDDED, gridded=True),
         DownloadFormat("tar.gz", "Files (tar.gz)", "tar.gz", "application/gzip"),
         DownloadFormat(

@@ -22,9 +22,13 @@ from processing.core.text import printable
 
 Pairs = Sequence[tuple[str, str]]
 
+# The header by which a client allows, and a server announces, a streamed file with its SHA-256 after it. Many
+# proxies and libraries drop HTTP's own trailers.
+APPENDED_CHECKSUM = {"Occulta-Checksum": "appended"}
+_CHECKSUM_DIGITS = 64
 _PAGE = 1000
 _LARGEST_ANSWER = 32 * 1024**2
-# Seconds. Behind a proxy, the server says nothing until a download is whole.
+# Seconds. A server of an earlier release says nothing until a download is whole.
 _TIMEOUT = 900
 # Seconds to pause for a busy server: if it does not say, at the most each time, and in all.
 _USUAL_PAUSE = 10
@@ -70,6 +74,7 @@ class Remote:
     def _when_free(self, session: requests.Session, address: str) -> requests.Response:
         """Send a request, and repeat it for as long as the server says that it is busy."""
         paused = 0
+        session.headers.update(APPENDED_CHECKSUM)
         while (answer := session.get(address, stream=True, timeout=_TIMEOUT)).status_code == 429:
             answer.close()
             if paused >= _PATIENCE:
@@ -125,10 +130,15 @@ class Remote:
                 printable(headers.get("Occulta-Withdrawn", "")).split(),
                 _cursor(link[1] if link else None),
             )
+            appended = all(headers.get(name) == value for name, value in APPENDED_CHECKSUM.items())
+            end = b""
             for block in self._blocks(answer):
+                if appended:
+                    received = end + block
+                    block, end = received[:-_CHECKSUM_DIGITS], received[-_CHECKSUM_DIGITS:]
                 digest.update(block)
                 stream.write(block)
-            if digest.hexdigest() != headers["Occulta-SHA256"]:
+            if digest.hexdigest() != (end.decode("latin-1") if appended else headers["Occulta-SHA256"]):
                 raise OccultaError(f"{self.address}: the download is cut off or damaged; try again")
         return outcome
 

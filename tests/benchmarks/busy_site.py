@@ -198,8 +198,8 @@ def main(folder):
     location = build(folder)
     with served(location, "serve", "--no-nightly") as site:
         get(site, "/health")
-        # The workers start one after the other.
-        until(lambda: len(list(site_processes(os.getpid()))) > current_settings().site_workers)
+        # The workers start one after the other, and each has a plot process.
+        until(lambda: len(list(site_processes(os.getpid()))) > 2 * current_settings().site_workers)
         processes = list(site_processes(os.getpid()))
         seen_before(site, processes)
         under_load(site, processes)

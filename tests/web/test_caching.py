@@ -7,18 +7,27 @@ from datetime import timedelta
 import pytest
 
 from archive.catalogue.logbook import Author
+from archive.collocation.days import absorb_changes, match_new_data
+from archive.collocation.limits import MatchLimits
 from archive.curation.amending import amend
+from archive.curation.classifying import classify
 from archive.export.download import PreparedDownload
+from archive.ingest.files import ingest
 from archive.validation.reports import validate
+from archive.versions import manifest
 from archive.views import series
-from tests.support.references import add
+from tests.support.references import add, igra_text
 from tests.support.samples import NOON, made_up_profile
 from tests.support.scenarios import execute
 from tests.support.versions import release
+from web.api import gnss as gnss_api
 from web.api import versions as version_api
 from web.application import create_application
 from web.common import caching
+from web.common.admission import Work
+from web.pages import gnss as gnss_pages
 from web.pages import validation as validation_pages
+from web.plots import diff as diff_plots
 from web.plots import profile, report_document
 
 DOWNLOAD = "/api/v1/download?format=csv"
@@ -29,12 +38,12 @@ REPORT = f"/validation/test-1/{NOON.date()}"
 def grow(archive, tmp_path):
     """Ingest one more profile, some hours after noon."""
 
-    def ingest(hours):
+    def one_more(hours):
         (folder := tmp_path / f"in{hours}").mkdir()
         add(archive, folder, made_up_profile(time=NOON + timedelta(hours=hours)))
 
-    ingest(0)
-    return ingest
+    one_more(0)
+    return one_more
 
 
 @pytest.fixture
@@ -110,6 +119,87 @@ def test_an_open_versions_manifest_is_built_again_only_when_it_grows(archive, cl
     grow(1)
     lengths.append(len(client.get("/api/v1/versions/test-1/manifest").text.splitlines()))
     assert (lengths, len(built)) == ([2, 2, 3], 2)
+
+
+def test_a_manifest_is_the_same_in_batches_of_days(archive, grow, tmp_path, monkeypatch):
+    add(
+        archive, tmp_path, *(made_up_profile(time=NOON + timedelta(hours=each)) for each in (60, 12, 13, -30))
+    )
+    execute(archive, "UPDATE versions SET state = 'published', open = true")
+    manifest.export_manifest(archive, "test-1", tmp_path / "whole")
+    monkeypatch.setattr(manifest, "_BATCH", 1)
+    manifest.export_manifest(archive, "test-1", tmp_path / "batched")
+    lines = (tmp_path / "batched").read_text().splitlines()
+    times = [line.split(",")[2] for line in lines[1:]]
+    assert (lines, times, len(times)) == ((tmp_path / "whole").read_text().splitlines(), sorted(times), 5)
+
+
+def test_a_large_manifest_has_its_own_slot_and_needs_room(archive, client, monkeypatch):
+    execute(archive, "UPDATE versions SET state = 'published', open = true")
+    path, slots = "/api/v1/versions/test-1/manifest", client.application.extensions["slots"]
+    monkeypatch.setattr(version_api, "_QUICK_MANIFEST", 0)
+    monkeypatch.setattr("web.common.admission.WAIT_SECONDS", 0.01)
+    assert slots[Work.MANIFEST].take(0, print)
+    assert "busy with other large manifests" in client.get(path).json["error"]
+    slots[Work.MANIFEST].give_back()
+    monkeypatch.setattr(caching, "DISK_RESERVE", 2**62)
+    assert client.get(path).status_code == 503
+    monkeypatch.setattr(caching, "DISK_RESERVE", 0)
+    assert client.get(path).status_code == 200
+
+
+def test_a_diff_is_computed_again_only_when_its_inputs_change(
+    archive, client, grow, calls, tmp_path, monkeypatch
+):
+    def sounding(name, text):
+        (tmp_path / name).write_text(text)
+        ingest(archive, [tmp_path / name])
+
+    add(archive, tmp_path, made_up_profile(release="2"))
+    path, computed = "/api/v1/diff?versions=test-1,test-2", calls(version_api, "diff")
+    changes = [
+        lambda: None,
+        lambda: grow(1),
+        lambda: sounding("first", igra_text(NOON, 50, 1)),
+        lambda: absorb_changes(archive, MatchLimits.from_environment()),
+        lambda: match_new_data(archive),
+        lambda: sounding("corrected", igra_text(NOON, 50, 1.1)),
+        lambda: amend(archive, "exclude", "files", [str(tmp_path / "corrected")], Author(why="a test")),
+        lambda: release(archive, "test-2"),
+    ]
+    for number, change in enumerate(changes, 1):
+        change()
+        tag = client.get(path).headers["ETag"]
+        again = client.get(path, headers={"If-None-Match": tag})
+        assert (again.status_code, len(computed)) == (304, number)
+    computed.clear()
+    drawn, page = calls(diff_plots, "plots"), f"/diff?versions=test-1,test-2&end={NOON.date()}"
+    monkeypatch.setattr(diff_plots, "data_url", lambda picture: "")
+    monkeypatch.setattr(diff_plots.report, "svg", lambda *_: b"")
+    first = client.get(page).text
+    grow(240)
+    assert (client.get(page).text, len(computed), len(drawn)) == (first, 1, 1)
+
+
+def test_a_gnss_analysis_is_computed_again_only_when_its_products_change(
+    archive, client, data, calls, monkeypatch
+):
+    ingest(archive, list(data.glob("gnss/*/3034*")))
+    computed, path = calls(gnss_api.analyses, "ground_noise"), "/api/v1/gnss/1/ground"
+    monkeypatch.setattr(gnss_pages, "analysis_plots", lambda *_: {})
+    drawn = calls(gnss_pages, "analysis_plots")
+    changes = [
+        lambda: None,
+        lambda: ingest(archive, list(data.glob("gnss/*/COD0MGXFIN_2021265*"))),
+        lambda: classify(archive, [2], "rapid", Author(why="a test")),
+    ]
+    for number, change in enumerate(changes, 1):
+        change()
+        tag = client.get(path).headers["ETag"]
+        answers = client.get(path, headers={"If-None-Match": tag}), client.get("/gnss/1")
+        assert ([answer.status_code for answer in answers], len(computed)) == ([304, 200], number)
+    # The class changes no number, so the plots are the same.
+    assert len(drawn) == 2
 
 
 def test_a_report_seen_before_computes_no_view_until_it_changes(archive, client, grow, calls):

@@ -1,5 +1,6 @@
 """Orbit, clock, observation and antenna products in the JSON API."""
 
+from collections.abc import Callable
 from typing import Annotated
 
 from flask import Response, jsonify
@@ -14,11 +15,14 @@ from archive.search.gnss_filters import EXTRACT_FILTERS, GNSS_FILTERS, GnssFilte
 from archive.search.result_fields import about
 from archive.views import gnss_products as views
 from archive.views.solutions import SolutionDetailsView, SolutionView, solution_list, solution_view
+from archive.views.stamps import gnss_stamp
 from processing.core.errors import InputError, UsageError
 from processing.core.text import printable
 from web.api.products import DEFAULT_PAGE, LARGEST_PAGE, next_page
 from web.api.routes import Api, NextPage, Parameter, limit_parameter
 from web.common.admission import Work, counts_as
+from web.common.caching import cached_json
+from web.common.content import Content
 from web.common.parameters import (
     current_archive,
     other_arguments,
@@ -26,7 +30,7 @@ from web.common.parameters import (
     requested_limit,
     single,
 )
-from web.common.sending import send_bytes
+from web.common.sending import JSON, send_bytes, send_content
 
 blueprint = Api("gnss_api", "Orbits and clocks")
 
@@ -74,6 +78,36 @@ def requested_interval() -> float | None:
 def opened(number: int) -> analyses.OpenedProduct:
     """Open a GNSS product for analysis, unless it is too large for a web request."""
     return open_stored(current_archive(), number, LARGEST_ANALYSED)
+
+
+def _cached(name: str, numbers: list[int], compute: Callable[[], GnssAnalysis]) -> Content:
+    return cached_json(Work.FILE, f"GNSS {name}", lambda: gnss_stamp(current_archive(), numbers), compute)
+
+
+def interpolation_of(number: int, interval: float) -> Content:
+    """Give the error of a product's clocks when thinned to `interval` seconds, as JSON."""
+    return _cached(
+        f"interpolation {float(interval)}", [number], lambda: analyses.interpolation(opened(number), interval)
+    )
+
+
+def spectrum_of(number: int) -> Content:
+    """Give the spectrum and Allan deviation of a product's clocks, as JSON."""
+    return _cached("spectrum", [number], lambda: analyses.spectrum(opened(number)))
+
+
+def ground_noise_of(number: int) -> Content:
+    """Give the clock noise in a station's phase, as JSON."""
+    return _cached(
+        "ground noise",
+        [number],
+        lambda: analyses.ground_noise(opened(number), orbits_for(current_archive(), number)),
+    )
+
+
+def comparison_of(number: int, other: int) -> Content:
+    """Give the differences of two orbit products, as JSON."""
+    return _cached("comparison", [number, other], lambda: analyses.comparison(opened(number), opened(other)))
 
 
 @blueprint.errorhandler(InputError)
@@ -133,30 +167,30 @@ def file(gnss: int) -> Response:
     Parameter("interval", "The seconds to thin it to; 30 by default.", {"type": "number"}, 300),
 )
 @counts_as(Work.FILE)
-def interpolation(gnss: int) -> GnssAnalysis:
+def interpolation(gnss: int) -> GnssAnalysis | Response:
     """The error of its clocks when they are thinned and interpolated"""
-    return analyses.interpolation(opened(gnss), requested_interval() or 30.0)
+    return send_content(JSON, interpolation_of(gnss, requested_interval() or 30.0))
 
 
 @blueprint.described("/gnss/<int:gnss>/spectrum")
 @counts_as(Work.FILE)
-def spectrum(gnss: int) -> GnssAnalysis:
+def spectrum(gnss: int) -> GnssAnalysis | Response:
     """The power spectrum and Allan deviation of its clocks"""
-    return analyses.spectrum(opened(gnss))
+    return send_content(JSON, spectrum_of(gnss))
 
 
 @blueprint.described("/gnss/<int:gnss>/ground")
 @counts_as(Work.FILE)
-def ground_noise(gnss: int) -> GnssAnalysis:
+def ground_noise(gnss: int) -> GnssAnalysis | Response:
     """Clock noise from a station's phase"""
-    return analyses.ground_noise(opened(gnss), orbits_for(current_archive(), gnss))
+    return send_content(JSON, ground_noise_of(gnss))
 
 
 @blueprint.described("/gnss/<int:gnss>/compare/<int:other>")
 @counts_as(Work.FILE)
-def comparison(gnss: int, other: int) -> GnssAnalysis:
+def comparison(gnss: int, other: int) -> GnssAnalysis | Response:
     """RMS differences of two orbit products"""
-    return analyses.comparison(opened(gnss), opened(other))
+    return send_content(JSON, comparison_of(gnss, other))
 
 
 @blueprint.described(

@@ -18,7 +18,7 @@ from archive.views import status
 from archive.views.products import ProductDetailsView, ValuesView, gridded_values, product_file, product_view
 from web.api.routes import FILTER_PARAMETERS, Api, NextPage, Parameter, limit_parameter, one_of
 from web.common.admission import Work, counts_as, current_ticket
-from web.common.caching import Source, cached, written
+from web.common.caching import Source
 from web.common.parameters import (
     current_archive,
     every,
@@ -28,7 +28,8 @@ from web.common.parameters import (
     requested_order,
     single,
 )
-from web.common.sending import send_bytes, send_content
+from web.common.sending import send_bytes
+from web.common.streaming import Download
 
 blueprint = Api("api", "Products")
 
@@ -118,6 +119,7 @@ def bulk() -> Response:
         query_text("format", "limit", "after"),
     )
     outcomes: list[Outcome] = []
+    download = Download(format.media_type, f"occulta.{format.ending}", format.signature)
 
     @contextmanager
     def prepare() -> Iterator[Source]:
@@ -125,12 +127,12 @@ def bulk() -> Response:
             outcomes.append(prepared.outcome)
             yield Source(
                 f"download {prepared.fingerprint()}",
-                lambda: written(prepared.write),
+                lambda: download.written(prepared.write),
                 quick=prepared.outcome.count <= _QUICK_DOWNLOAD,
             )
 
     current_ticket().allow_long_queries()
-    response = send_content(format.media_type, cached(Work.BUILD, prepare), f"occulta.{format.ending}")
+    response = download.answer(Work.BUILD, prepare)
     outcome = outcomes[-1]
     response.headers.update({"Occulta-Count": str(outcome.count), "Occulta-Left-Out": str(outcome.left_out)})
     if outcome.withdrawn:

@@ -8,23 +8,27 @@ from typing_extensions import TypedDict
 from archive.catalogue.versions import checked_name
 from archive.core.parsing import words
 from archive.search.result_fields import about
-from archive.versions.manifest import export_manifest
+from archive.versions.manifest import export_manifest, manifest_size
 from archive.versions.saved_queries import SavedQueryView, saved_view
 from archive.views import versions
 from archive.views.diff.comparison import diff
 from archive.views.diff.results import DiffView
 from archive.views.diff.statistics import READ
-from archive.views.stamps import manifest_stamp
+from archive.views.stamps import diff_stamp, manifest_stamp
 from archive.views.version_results import DayCoverage, VersionDetailsView, VersionView
 from web.api.routes import EVENT_PARAMETERS, Api, Parameter, one_of
 from web.common.admission import Work, counts_as, current_ticket
-from web.common.caching import cached_by_stamp, written
-from web.common.parameters import current_archive, every, refuse_others, requested_filters
-from web.common.sending import send_content
+from web.common.caching import cached_json, stamped
+from web.common.content import Content
+from web.common.parameters import current_archive, every, other_arguments, refuse_others, requested_filters
+from web.common.sending import JSON, send_content
+from web.common.streaming import Download
 
 blueprint = Api("version_api", "Versions")
 
 LARGEST_DIFF = 200_000
+# A manifest of at most so many bytes does not queue behind a large one.
+_QUICK_MANIFEST = 20 * 10**6
 _DIFF_PARAMETERS = (
     Parameter("versions", "Two or more names, with commas between."),
     one_of("kind", "profile by default.", list(READ)),
@@ -51,13 +55,18 @@ def requested_versions() -> list[str]:
     return words(",".join(every("versions")).lower())
 
 
-def requested_diff() -> DiffView:
-    """Compare the versions that the request names, under its filters."""
+def requested_diff() -> Content:
+    """Compare the versions that the request names, under its filters, and give the `DiffView` as JSON."""
     refuse_others(*(parameter.name for parameter in _DIFF_PARAMETERS))
     names, filters = requested_versions(), requested_filters("versions")
     current_ticket().allow_long_queries()
-    current_ticket().wait_for(Work.BUILD)
-    return diff(current_archive(), names, filters, LARGEST_DIFF)
+    archive = current_archive()
+    return cached_json(
+        Work.BUILD,
+        f"diff {other_arguments()}",
+        lambda: diff_stamp(archive, names, filters),
+        lambda: diff(archive, names, filters, LARGEST_DIFF),
+    )
 
 
 @blueprint.described("/versions")
@@ -84,22 +93,25 @@ def manifest(name: str) -> Response:
     """A published version's products, with their checksums"""
     archive, checked = current_archive(), checked_name(name)
     current_ticket().allow_long_queries()
-    content = cached_by_stamp(
-        Work.BUILD,
+    size = manifest_size(archive, checked)
+    quick = size <= _QUICK_MANIFEST
+    download = Download("text/csv", f"manifest_{checked}.csv")
+    prepare = stamped(
         "manifest",
         lambda: manifest_stamp(archive, checked),
-        lambda: written(lambda path: export_manifest(archive, checked, path)),
+        lambda: download.written(lambda path: export_manifest(archive, checked, path), 0 if quick else size),
+        quick,
     )
-    return send_content("text/csv", content, f"manifest_{checked}.csv")
+    return download.answer(Work.MANIFEST, prepare)
 
 
 @blueprint.described("/diff", *_DIFF_PARAMETERS)
-def differences() -> DiffView:
+def differences() -> DiffView | Response:
     """Compare versions
 
     One request may compare 200,000 profiles a version. Narrow a larger one by `start` and `end`.
     """
-    return requested_diff()
+    return send_content(JSON, requested_diff())
 
 
 @blueprint.described("/queries/<key>")

@@ -7,11 +7,13 @@ gives it back before its answer is sent.
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from enum import Enum
 from typing import Any, TypeVar
 
 from flask import Flask, current_app, g, request
+from flask.ctx import AppContext
 from werkzeug.exceptions import TooManyRequests
 
 from archive.core.query_limits import QueryLimits
@@ -37,6 +39,8 @@ class Work(Enum):
     # Selecting a download, and reading or analysing a stored file.
     FILE = "files"
     BUILD = "downloads and comparisons"
+    # The manifest of a large version takes minutes.
+    MANIFEST = "large manifests"
 
 
 # The share of the worker's connections that a route counts toward.
@@ -87,7 +91,8 @@ class Slots:
                 self._free += 1
 
 
-def _busy(what: str) -> TooManyRequests:
+def busy(what: str) -> TooManyRequests:
+    """Give the error that refuses a request because the site has too much of this kind of work."""
     message = f"this site is busy with other {what}; try again in {RETRY_SECONDS} s"
     return TooManyRequests(message, retry_after=RETRY_SECONDS)
 
@@ -99,6 +104,11 @@ class Ticket:
         self.limits = limits
         self.work: Work | None = None
         self._slots = slots
+        self._arrived = time.monotonic()
+
+    def age(self) -> float:
+        """Give the seconds since the request arrived."""
+        return time.monotonic() - self._arrived
 
     def try_for(self, work: Work) -> bool:
         """Change to a slot for this work if one is free now, or else keep the present one."""
@@ -114,7 +124,7 @@ class Ticket:
         if work is not self.work:
             self.release()
             if not self._slots[work].take(WAIT_SECONDS, self.limits.check):
-                raise _busy(work.value)
+                raise busy(work.value)
             self.work = work
 
     def release(self) -> None:
@@ -131,6 +141,22 @@ class Ticket:
 def current_ticket() -> Ticket:
     """Give this request's ticket."""
     return g.ticket
+
+
+def handed_over(context: AppContext) -> AbstractContextManager[None]:
+    """Take the ticket from this request, for another thread to hold within this application context."""
+    ticket = g.pop("ticket")
+
+    @contextmanager
+    def held() -> Iterator[None]:
+        with context:
+            g.ticket = ticket
+            try:
+                yield
+            finally:
+                ticket.release()
+
+    return held()
 
 
 def counts_as(work: Work) -> Callable[[View], View]:
@@ -155,7 +181,7 @@ def _admit() -> None:
     if hasattr(client, "on_departure"):
         client.on_departure = ticket.limits.cancel
         if (share := _SHARES.get(work)) and not client.admit(share):
-            raise _busy(share)
+            raise busy(share)
     ticket.wait_for(work)
 
 
@@ -168,7 +194,7 @@ def slot_counts() -> dict[Work, int]:
     """Give the number of slots for each kind of work, from the settings."""
     settings = current_settings()
     # Matplotlib draws one plot at a time.
-    own = {Work.HEALTH: _HEALTH_SLOTS, Work.PLOT: 1, Work.BUILD: settings.site_downloads}
+    own = {Work.HEALTH: _HEALTH_SLOTS, Work.PLOT: 1, Work.MANIFEST: 1, Work.BUILD: settings.site_downloads}
     return {work: own.get(work, settings.site_threads) for work in Work}
 
 

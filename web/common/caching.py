@@ -5,6 +5,8 @@ made from, so a change leads to another key.
 """
 
 import hashlib
+import json
+import math
 import shutil
 import sys
 import tempfile
@@ -14,16 +16,16 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from flask import current_app
+from flask import current_app, jsonify
 
 from archive.core.errors import ServiceError
 from archive.core.settings import current_settings
 from processing.core.software import VERSION
 from web.common.admission import Work, current_ticket
 from web.common.content import Content, content_of
-from web.common.disk_cache import BeingMadeError, DiskCache
+from web.common.disk_cache import DISK_RESERVE, BeingMadeError, DiskCache
 
 _POLL_SECONDS = 0.05
 _FULL_DISK = 1024**2
@@ -38,6 +40,9 @@ class Source(NamedTuple):
     unchanged: Callable[[], bool] = lambda: True
     # It takes so little time that it is made in the request's own slot.
     quick: bool = False
+
+
+Prepare = Callable[[], AbstractContextManager[Source]]
 
 
 @cache
@@ -71,10 +76,15 @@ def _key(inputs: str) -> str:
     return hashlib.sha256(f"{software_digest()} {inputs}".encode(errors="backslashreplace")).hexdigest()
 
 
-def written(write: Callable[[Path], object]) -> Content:
-    """Have `write` make a temporary file, and take that as content. Raises `ServiceError` for a bad disk."""
+def written(write: Callable[[Path], object], expected_size: int = 0) -> Content:
+    """Have `write` make a temporary file, and take that as content. Raises `ServiceError` for a bad disk.
+
+    A file of `expected_size` bytes is not begun if it would nearly fill the disk.
+    """
     try:
         with tempfile.TemporaryDirectory(prefix="occulta-") as folder:
+            if expected_size and shutil.disk_usage(folder).free < expected_size + DISK_RESERVE:
+                raise ServiceError(f"the temporary folder {folder} has no room for {expected_size:,} bytes")
             try:
                 write(Path(folder) / "answer")
             except RuntimeError as error:
@@ -98,10 +108,12 @@ def _made(store: DiskCache, key: str, source: Source) -> Content:
         return content
 
 
-def cached(work: Work, prepare: Callable[[], AbstractContextManager[Source]]) -> Content:
+def cached(work: Work, prepare: Prepare, alone_after: float = math.inf) -> Content:
     """Take an answer from the cache, or make it in a slot for this kind of work and keep it.
 
     `prepare` may hold a database connection, so it is left during any wait and entered again afterwards.
+    A request waits for another that is making the same answer, but makes its own copy once it is
+    `alone_after` seconds old.
     """
     store, ticket = current_cache(), current_ticket()
     first_work = ticket.work or work
@@ -112,10 +124,12 @@ def cached(work: Work, prepare: Callable[[], AbstractContextManager[Source]]) ->
                 return content
             with suppress(BeingMadeError):
                 if source.quick or ticket.try_for(work):
+                    if ticket.age() >= alone_after and store.is_being_made(key):
+                        return source.make()
                     return _made(store, key, source)
-        if store.is_being_made(key):
+        if store.is_being_made(key) and ticket.age() < alone_after:
             ticket.release()
-            while store.is_being_made(key):
+            while store.is_being_made(key) and ticket.age() < alone_after:
                 ticket.limits.check()
                 time.sleep(_POLL_SECONDS)
             ticket.wait_for(first_work)
@@ -123,12 +137,28 @@ def cached(work: Work, prepare: Callable[[], AbstractContextManager[Source]]) ->
             ticket.wait_for(work)
 
 
-def cached_by_stamp(work: Work, name: str, stamp: Callable[[], str], make: Callable[[], Content]) -> Content:
-    """Cache the answer of this name for as long as `stamp` gives the same text."""
+def stamped(name: str, stamp: Callable[[], str], make: Callable[[], Content], quick: bool = False) -> Prepare:
+    """Describe to `cached` an answer of this name that holds for as long as `stamp` gives the same text."""
 
     @contextmanager
     def prepare() -> Iterator[Source]:
         before = stamp()
-        yield Source(f"{name} {before}", make, lambda: stamp() == before)
+        yield Source(f"{name} {before}", make, lambda: stamp() == before, quick)
 
-    return cached(work, prepare)
+    return prepare
+
+
+def cached_by_stamp(work: Work, name: str, stamp: Callable[[], str], make: Callable[[], Content]) -> Content:
+    """Cache the answer of this name for as long as `stamp` gives the same text."""
+    return cached(work, stamped(name, stamp, make))
+
+
+def cached_json(work: Work, name: str, stamp: Callable[[], str], compute: Callable[[], Any]) -> Content:
+    """Cache a result as the JSON that the API sends, for as long as `stamp` gives the same text."""
+    return cached_by_stamp(work, name, stamp, lambda: content_of(jsonify(compute()).get_data()))
+
+
+def parsed(content: Content) -> Any:
+    """Read and close content that is JSON."""
+    with content.stream as stream:
+        return json.load(stream)

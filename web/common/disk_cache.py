@@ -32,7 +32,7 @@ _DISK_BLOCK = 4096
 # Eviction frees more than it must, so that it is rare.
 _FILL_AFTER_EVICTION = 0.8
 # Bytes that the cache leaves free, since the catalogue may be on the same disk.
-_DISK_RESERVE = 1024**3
+DISK_RESERVE = 1024**3
 _LOCK_SECONDS = 2.0
 _WARNING_SECONDS = 600.0
 
@@ -203,7 +203,7 @@ class DiskCache:
             recorded = os.pread(usage, 20, 0)
             used = int(recorded) if self._counted and recorded.isdigit() else self._evict(self.limit)
             self._counted = True
-            room = min(self.limit, used + shutil.disk_usage(self.folder).free - _DISK_RESERVE)
+            room = min(self.limit, used + shutil.disk_usage(self.folder).free - DISK_RESERVE)
             if needed > room:
                 self._warn("the disk is nearly full")
                 return False

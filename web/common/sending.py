@@ -5,6 +5,7 @@ from werkzeug.wsgi import FileWrapper
 
 from web.common.content import BLOCK, Content, content_of, spooled
 
+JSON = "application/json"
 SVG = "image/svg+xml"
 
 

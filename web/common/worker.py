@@ -8,14 +8,17 @@ connections in the thread that accepts them. Here each connection has its own th
 import errno
 import select
 import socket
+import struct
 import sys
 import threading
 import time
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from gunicorn.workers.sync import SyncWorker  # type: ignore[import-untyped]
+
+from web.common.plot_process import PLOT_PROCESS
 
 # In each worker process. The shares add up to less, which leaves room for /health and for new connections.
 MOST_CONNECTIONS = 256
@@ -46,8 +49,9 @@ class Client(socket.socket):
         self._opened = self._last_word = time.monotonic()
         self._shares = shares
         self._share: threading.Semaphore | None = None
-        self._asked = self._answered = self._takes_interim = False
-        # Keeps the watching thread off the socket once the answer has begun.
+        self.takes_interim = False
+        self._asked = self._answered = self._streaming = False
+        # Keeps the watching thread from writing to the socket once the answer has begun.
         self._lock = threading.Lock()
         # Bounds the kernel's memory, and lets a slow reader's progress show in small steps.
         with suppress(OSError, AttributeError):
@@ -63,7 +67,7 @@ class Client(socket.socket):
     def note_request(self, request: Any) -> None:
         """Record that the whole request has arrived."""
         proxied = any(name in _PROXY_HEADERS for name, _ in request.headers)
-        self._takes_interim = request.version >= (1, 1) and not proxied
+        self.takes_interim = request.version >= (1, 1) and not proxied
         self._asked = True
 
     def sendall(self, data: Any, flags: int = 0, /) -> None:
@@ -77,10 +81,29 @@ class Client(socket.socket):
         except TimeoutError:
             raise ConnectionResetError(errno.ECONNRESET, "the client has stalled") from None
 
+    @contextmanager
+    def streaming(self) -> Iterator[None]:
+        """Send an answer of unknown length in the block. Unless that ends well, the connection is reset.
+
+        An HTTP/1.0 client, as nginx is by default, would take an orderly close for the end of a whole file.
+        The kernel also resets the connection if the process is killed.
+        """
+        self.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", True, 0))
+        with self._lock:
+            self._streaming, self.takes_interim = True, False
+        try:
+            yield
+        except BaseException:
+            self.close()
+            raise
+        with self._lock:
+            self._streaming = False
+        self.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", False, 0))
+
     def close(self) -> None:
         """Close the connection, and give back its place in its share."""
         with self._lock:
-            self._answered = True
+            self._answered, self._streaming = True, False
             if self._share:
                 self._share.release()
                 self._share = None
@@ -89,7 +112,7 @@ class Client(socket.socket):
     def watch(self, crowded: bool) -> None:
         """Drop a client that is slow to ask, notice one that has left, and reassure one that waits."""
         with self._lock:
-            if self._answered:
+            if self._answered and not self._streaming:
                 return
             if not self._asked:
                 if time.monotonic() - self._opened > (1.0 if crowded else REQUEST_SECONDS):
@@ -105,7 +128,7 @@ class Client(socket.socket):
         try:
             if _readable(self) and not self.recv(1, socket.MSG_PEEK):
                 return False
-            if self._takes_interim and time.monotonic() - self._last_word > INTERIM_SECONDS:
+            if self.takes_interim and time.monotonic() - self._last_word > INTERIM_SECONDS:
                 self._last_word = time.monotonic()
                 # Python's HTTP client skips no other interim status.
                 self.send(b"HTTP/1.1 100 Continue\r\n\r\n")
@@ -119,6 +142,7 @@ class SiteWorker(SyncWorker):
 
     def run(self) -> None:
         """Accept connections until told to stop. Then give the open ones a moment, and cancel the rest."""
+        PLOT_PROCESS.start(self.sockets)
         # A search gives up the interpreter at each read, and waits this long beside a thread that computes.
         sys.setswitchinterval(0.0005)
         self._clients: set[Client] = set()

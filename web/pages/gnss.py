@@ -6,19 +6,20 @@ from typing import Any
 from flask import Blueprint, render_template, url_for
 from flask.typing import ResponseReturnValue
 
-from archive.analyses import gnss, gnss_plots, gnss_tables
-from archive.analyses.figures import data_url, svg
-from archive.analyses.results import GnssAnalysis
-from archive.analyses.stored import orbits_for
+from archive.analyses import gnss_tables
 from archive.search import gnss_products
 from archive.views import gnss_products as views
 from processing.core.errors import InputError, UsageError
 from processing.core.vocabulary import CLASSES, KINDS
 from processing.gnss.ground_noise import COARSEST
-from web.api.gnss import opened, requested_gnss_filters, requested_interval
+from web.api import gnss as api
+from web.api.gnss import requested_gnss_filters, requested_interval
 from web.common.admission import Work, counts_as
+from web.common.caching import cached_json, parsed
+from web.common.content import Content
 from web.common.parameters import current_archive, other_arguments, query_text, refuse_others, single
 from web.plots.coverage import coverage_chart
+from web.plots.gnss import analysis_plots
 
 blueprint = Blueprint("gnss", __name__)
 
@@ -49,20 +50,19 @@ def listing() -> ResponseReturnValue:
     )
 
 
-def _section(
-    analysis: str, number: int, compute: Callable[[], GnssAnalysis], **arguments: Any
-) -> dict[str, Any]:
+def _section(analysis: str, number: int, compute: Callable[[], Content], **arguments: Any) -> dict[str, Any]:
     """One analysis for the page: its table, plots and JSON address, or why it cannot be made."""
     try:
-        result = compute()
+        content = compute()
     except (InputError, UsageError) as error:
         return {"problem": str(error)}
-    panels = getattr(gnss_plots, analysis)(result)
+    result = parsed(content)
+    plots = cached_json(
+        Work.PLOT, f"{analysis} plots", lambda: content.digest, lambda: analysis_plots(analysis, result)
+    )
     return {
         "table": getattr(gnss_tables, analysis)(result),
-        "plots": {
-            title: data_url(svg(draw, gnss_plots.SIZE, result["simulated"])) for title, draw in panels.items()
-        },
+        "plots": parsed(plots),
         "address": url_for(f"gnss_api.{analysis}", gnss=number, **arguments),
     }
 
@@ -92,20 +92,16 @@ def product(number: int) -> str:
         sections["interpolation"] = _section(
             "interpolation",
             number,
-            lambda: gnss.interpolation(opened(number), interval),
+            lambda: api.interpolation_of(number, interval),
             interval=f"{interval:g}",
         )
-        sections["spectrum"] = _section("spectrum", number, lambda: gnss.spectrum(opened(number)))
+        sections["spectrum"] = _section("spectrum", number, lambda: api.spectrum_of(number))
     if other is not None:
         sections["comparison"] = _section(
-            "comparison", number, lambda: gnss.comparison(opened(number), opened(other)), other=other
+            "comparison", number, lambda: api.comparison_of(number, other), other=other
         )
     if view["kind"] == "observations" and view["position"] and 0 < sampling <= COARSEST:
-        sections["ground_noise"] = _section(
-            "ground_noise",
-            number,
-            lambda: gnss.ground_noise(opened(number), orbits_for(current_archive(), number)),
-        )
+        sections["ground_noise"] = _section("ground_noise", number, lambda: api.ground_noise_of(number))
     drawn = coverage_chart(list(view["spans"].values()))
     return render_template(
         "gnss_product.html", product=view, sections=sections, interval=interval, other=other, drawn=drawn

@@ -3,10 +3,11 @@
 from flask import Blueprint, render_template
 
 from archive.analyses import solution_display
-from archive.analyses.figures import data_url, svg
-from archive.analyses.gnss_plots import SIZE
 from archive.views import solutions
+from web.common.admission import Work
+from web.common.caching import cached_json, parsed
 from web.common.parameters import current_archive, refuse_others, requested_before
+from web.plots.gnss import solution_plots
 
 blueprint = Blueprint("solutions", __name__)
 
@@ -34,14 +35,12 @@ def listing() -> str:
 def solution(number: int) -> str:
     """One solution, with its plots, checks, inputs and results."""
     view = solutions.solution_view(current_archive(), number)
-    plots = {
-        title: data_url(svg(draw, SIZE, view["simulated"]))
-        for title, draw in solution_display.panels(view["curves"]).items()
-    }
+    drawn = view["curves"], view["simulated"]
+    plots = cached_json(Work.PLOT, "solution plots", lambda: repr(drawn), lambda: solution_plots(*drawn))
     return render_template(
         "solution.html",
         solution=view,
         facts=solution_display.facts(view["figures"]),
-        plots=plots,
+        plots=parsed(plots),
         meanings=_MEANINGS,
     )

@@ -32,7 +32,7 @@ def kept(cache):
 
 @pytest.fixture
 def cache(tmp_path, monkeypatch):
-    monkeypatch.setattr(disk_cache, "_DISK_RESERVE", 0)
+    monkeypatch.setattr(disk_cache, "DISK_RESERVE", 0)
     return DiskCache(tmp_path / "cache", LIMIT)
 
 
@@ -143,7 +143,7 @@ def test_a_full_or_read_only_disk_keeps_nothing_and_is_logged_once(cache, monkey
 
 
 def test_the_last_of_the_disk_is_left_to_the_catalogue(cache, monkeypatch):
-    monkeypatch.setattr(disk_cache, "_DISK_RESERVE", 2**62)
+    monkeypatch.setattr(disk_cache, "DISK_RESERVE", 2**62)
     assert not put(cache, 0)
 
 
