@@ -54,7 +54,7 @@ def profiles_in(span: tuple[Any, Any]) -> list[Any]:
 @cache
 def _subjects_query() -> Select[Any]:
     """The query of `subjects_in`. For a day of few profiles, building it takes longer than running it."""
-    span = bindparam("first"), bindparam("last")
+    span: tuple[Any, Any] = bindparam("first"), bindparam("last")
     found = select(Product.occultation_id).where(*profiles_in(span)).distinct().subquery()
     profile = aliased(Product)
     located = unindexed(profile.kind == "profile", profile.current, profile.latitude.is_not(None))
