@@ -17,7 +17,8 @@ def interpolate(target: Array, coordinate: Array, values: Array, widest_gap: flo
     `coordinate` must ascend. Values that are not finite are skipped, and so count towards a gap.
     """
     known = np.isfinite(values)
-    coordinate, values = coordinate[known], values[known]
+    if not known.all():
+        coordinate, values = coordinate[known], values[known]
     if coordinate.size < 2:
         return np.full(np.shape(target), np.nan)
     result = np.interp(target, coordinate, values, left=np.nan, right=np.nan)

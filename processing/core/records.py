@@ -86,7 +86,8 @@ def ascending_column(coordinate: Array | None, **values: Array | None) -> Column
         return None
     known = np.flatnonzero(np.isfinite(coordinate))
     levels, first = np.unique(coordinate[known], return_index=True)
-    sorted_values = {name: array[known[first]] for name, array in values.items() if array is not None}
+    order = known[first]
+    sorted_values = {name: array[order] for name, array in values.items() if array is not None}
     kept = {name: array for name, array in sorted_values.items() if np.isfinite(array).any()}
     measured = [name for name in kept if not name.endswith(POSITIONS)]
     return Column(levels, kept) if measured else None

@@ -82,13 +82,18 @@ class _Rejoined(io.RawIOBase):
     def readable(self) -> bool:
         return True
 
-    def readinto(self, buffer: Any) -> int:
+    def read(self, size: int | None = -1) -> bytes:
+        # The inherited method goes through `readinto`, which copies the bytes twice more.
+        if size is None or size < 0:
+            return self.readall()
         if self.head:
-            chunk = self.head[: len(buffer)]
-            self.head = self.head[len(buffer) :]
-        else:
-            # A plain read would throw away what it had unpacked on meeting a cut-off end.
-            chunk = getattr(self.rest, "read1", self.rest.read)(len(buffer))
+            chunk, self.head = self.head[:size], self.head[size:]
+            return chunk
+        # A plain read would throw away what it had unpacked on meeting a cut-off end.
+        return getattr(self.rest, "read1", self.rest.read)(size)
+
+    def readinto(self, buffer: Any) -> int:
+        chunk = self.read(len(buffer))
         buffer[: len(chunk)] = chunk
         return len(chunk)
 
