@@ -13,7 +13,7 @@ That holds within one history of one database, and for one definition of the tab
 import uuid
 from typing import NamedTuple
 
-from psycopg.errors import InsufficientPrivilege, ReadOnlySqlTransaction
+from psycopg.errors import InsufficientPrivilege, LockNotAvailable, ReadOnlySqlTransaction
 from sqlalchemy import JSON, Connection, Engine, Integer, LargeBinary, Table, text
 from sqlalchemy.exc import DBAPIError
 
@@ -106,14 +106,16 @@ def leave_mark(engine: Engine) -> str | None:
     """
     try:
         with engine.begin() as connection:
+            # This may queue behind a migration, which itself waits for the backup's snapshot.
+            connection.execute(text("SET LOCAL lock_timeout = '30s'"))
             connection.execute(text("LOCK TABLE archive_identity IN SHARE UPDATE EXCLUSIVE MODE"))
             mark = f"{connection.scalar(_DATABASE)}.{uuid.uuid4().hex[:16]}"
             marks = " ".join([*connection.scalars(_MARKS).one().split(), mark][-_MARKS_KEPT:])
             comment = text("SELECT format('COMMENT ON TABLE archive_identity IS %L', CAST(:marks AS text))")
-            driver = connection.connection.cursor()
-            driver.execute(connection.scalars(comment, {"marks": marks}).one())
-    except (DBAPIError, InsufficientPrivilege) as error:
-        if isinstance(getattr(error, "orig", error), InsufficientPrivilege | ReadOnlySqlTransaction):
+            statement = connection.scalars(comment, {"marks": marks}).one()
+            connection.exec_driver_sql(statement, execution_options={"no_parameters": True})
+    except DBAPIError as error:
+        if isinstance(error.orig, InsufficientPrivilege | LockNotAvailable | ReadOnlySqlTransaction):
             return None
         raise
     return mark

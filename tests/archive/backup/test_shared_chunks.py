@@ -13,12 +13,12 @@ from archive.backup.checking import verify_backup
 from archive.backup.chunks import CHUNK_FOLDER, CHUNK_LIST
 from archive.backup.generations import generations
 from archive.backup.making import backup
+from archive.catalogue.products import NewFile, add_files
 from archive.connection import open_archive
 from archive.core.location import Location
 from archive.storage.folder_store import FolderStore
 from archive.storage.store import checksum
 from tests.support.services import every_row, spoil
-from tests.support.versions import put
 
 # Soundings have an integer key and TOASTed values; fetches have a text key, and so are divided by page.
 ADD_SOUNDINGS = (
@@ -37,6 +37,15 @@ def execute(archive, *statements):
     with archive.engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
         for statement in statements:
             connection.execute(text(statement))
+
+
+def add(archive, *contents):
+    """Store and catalogue files, without the cost of reading them."""
+    archive.claim_store()
+    with archive.transaction() as session:
+        add_files(
+            session, (NewFile(archive.store.put(each), len(each), "x", "x", "x", True) for each in contents)
+        )
 
 
 def rows(archive):
@@ -64,8 +73,8 @@ def dumped(monkeypatch):
 
 @pytest.fixture
 def folder(archive, tmp_path, dumped):
-    """A first backup of 8 profiles, 100 soundings and 100 fetches."""
-    put(archive, tmp_path, *range(8))
+    """A first backup of 8 files, 100 soundings and 100 fetches."""
+    add(archive, *(b"%d" % number for number in range(8)))
     execute(archive, ADD_SOUNDINGS.format(100), ADD_FETCHES.format(100))
     backup(archive, tmp_path / "backup")
     dumped.clear()
@@ -82,7 +91,7 @@ def test_only_changed_ranges_are_dumped_and_only_their_files_looked_at(archive, 
     execute(archive, "UPDATE reference_profiles SET levels = set_byte(levels, 9, 0) WHERE id = 40")
     backup(archive, folder)
     assert [start for table, start in dumped if table == "reference_profiles"] == [32]
-    put(archive, tmp_path, 8)
+    add(archive, b"new")
     assert backup(archive, folder, lambda done, total: looked_at.append(total)).files.copied == 1
     assert looked_at == [2]
 
@@ -188,14 +197,14 @@ def test_one_missing_copy_makes_a_backup_look_at_them_all(archive, folder, monke
     assert backup(archive, folder).files.copied == 8
 
 
-def test_a_lost_file_is_tried_again_though_its_row_is_unchanged(archive, folder, tmp_path, monkeypatch):
+def test_a_lost_file_is_tried_again_though_its_row_is_unchanged(archive, folder, monkeypatch):
     monkeypatch.setattr(copying, "_CHECKED_BYTES", 1)
-    (path,) = put(archive, tmp_path, 8)
-    spoil(archive.store.path(checksum(path)))
+    add(archive, b"new")
+    spoil(archive.store.path(checksum(b"new")))
     assert [len(backup(archive, folder).files.lost) for _ in "12"] == [1, 1]
-    archive.store.put(path)
+    archive.store.put(b"new")
     assert backup(archive, folder).files.lost == []
-    assert FolderStore(folder / "store").is_sound(checksum(path))
+    assert FolderStore(folder / "store").is_sound(checksum(b"new"))
 
 
 def test_a_generation_with_a_damaged_index_keeps_its_chunks(archive, folder):
