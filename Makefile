@@ -40,6 +40,7 @@ benchmark: $(VENV)/installed-for-tests
 	$(VENV)/bin/python -m tests.benchmarks.many_files
 	$(VENV)/bin/python -m tests.benchmarks.full_day
 	$(VENV)/bin/python -m tests.benchmarks.maintenance
+	$(VENV)/bin/python -m tests.benchmarks.sizing
 	$(VENV)/bin/python -m tests.benchmarks.busy_site
 	$(VENV)/bin/python -m tests.benchmarks.large_diff
 	$(VENV)/bin/python -m tests.benchmarks.large_download
