@@ -9,6 +9,7 @@ from sqlalchemy.orm import Session, aliased
 
 from archive.catalogue.cells import cells_of_box, cells_of_circle
 from archive.catalogue.precedence import precedence
+from archive.catalogue.siblings import unindexed
 from archive.catalogue.tables.products import Occultation, Product
 from archive.catalogue.tables.validation import Collocation
 from archive.catalogue.tables.versions import SavedProduct, SavedQuery
@@ -154,12 +155,17 @@ def kind_of(session: Session, filters: Filters) -> str:
     return saved_query(session, filters.saved).kind if filters.saved else filters.kind or "profile"
 
 
-def conditions(session: Session, filters: Filters) -> list[Condition]:
-    """Turn all of a search's filters into SQL conditions on products."""
+def conditions(session: Session, filters: Filters, by_number: bool = False) -> list[Condition]:
+    """Turn all of a search's filters into SQL conditions on products.
+
+    With `by_number`, the query will also name its candidates. The indexes of current products are then kept
+    from the planner, which would read whole ranges of them to find those few.
+    """
     if filters.saved:
         saved = select(SavedProduct.product_id).filter_by(key=saved_query(session, filters.saved).key)
         return [Product.id.in_(saved), *event_conditions(filters)]
-    found = [Product.current.expression, Product.kind == filters.kind, *event_conditions(filters)]
+    current = unindexed(Product.current) if by_number else Product.current.expression
+    found = [current, Product.kind == filters.kind, *event_conditions(filters)]
     if filters.quality != "any":
         found.append(Product.quality == filters.quality)
     if filters.version is None:

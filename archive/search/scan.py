@@ -56,16 +56,16 @@ class Scan:
     def rows(self, limit: int | None, *columns: Any) -> Iterator[Any]:
         """Yield up to `limit` matches. Each row has its position, as `key` and `id`, and then the columns."""
         order = self.order
-        query = select(order.key.label("key"), Product.id, *columns).where(
-            *conditions(self.session, self.filters)
-        )
+        foremost = order.name != "time" and limit is not None and limit <= _BLOCK
+        indexes = usable_indexes(self.session, self.filters) if order.name == "time" else []
+        where = conditions(self.session, self.filters, by_number=foremost or bool(indexes))
         if _is_ruled_out(self.session, self.filters):
             return
+        query = select(order.key.label("key"), Product.id, *columns).where(*where)
         query = query.order_by(*order.directed(order.key, Product.id))
-        if order.name != "time" and limit is not None and limit <= _BLOCK:
+        if foremost and limit is not None:
             yield from self._sorted(query, limit)
             return
-        indexes = usable_indexes(self.session, self.filters) if order.name == "time" else []
         if not indexes:
             narrowed = [CELL.in_(cells) for cells in narrow_cells(self.filters)]
             query = query.where(*narrowed).limit(limit)

@@ -1,6 +1,6 @@
 """The made-up catalogues of 20 years that `growth` and `large_search` share.
 
-Filling takes about a minute and 1.3 GB of disk for each million products. A folder keeps them.
+Filling takes over a minute and 1.5 GB of disk for each million products. A folder keeps them.
 """
 
 import sys

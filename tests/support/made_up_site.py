@@ -48,6 +48,7 @@ _CASES = {
         {"version": "made", "sort": "-time"},
         {"mission": "cosmic1"},
         {"receiver": "metop1"},
+        {"mission": "spire", "reaches-km": 1, "min-snr": 1100},
         {"bbox": "0,0,40,30"},
         {"sort": "-snr"},
         {"sort": "latitude"},

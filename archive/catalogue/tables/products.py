@@ -195,10 +195,12 @@ class Product(Base):
         _time_ordered_index("mission", "mission"),
         _time_ordered_index("receiver", text("lower(receiver)")),
         _time_ordered_index("transmitter", "transmitter"),
-        # The other orders of a search; see `archive.search.sorting`.
+        # The other orders of a search; see `archive.search.sorting`. With the time, rows outside a search's
+        # dates are passed over without reading the table.
+        Index("products_by_snr", "kind", "snr", "id", "time", postgresql_where=text("current")),
         *(
             Index(f"products_by_{column}", "kind", column, "id", postgresql_where=text("current"))
-            for column in ("snr", "latitude", "longitude", "local_time", "lowest_altitude")
+            for column in ("latitude", "longitude", "local_time", "lowest_altitude")
         ),
         # Ionospheric phase is an input even where it is not current. 0 is `IONOSPHERIC_RANK`.
         Index("products_ionospheric", "time", postgresql_where=text("rank = 0")),
