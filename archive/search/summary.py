@@ -17,7 +17,7 @@ from archive.search.scan import Scan
 from processing.core.arrays import Array
 
 MOST_SUMMARISED = 50_000
-_QUICKLY_SUMMARISED = 3000
+_QUICKLY_SUMMARISED = 2000
 # A day of 20,000 occultations in three versions.
 _FEW_PRODUCTS = 60_000
 MOST_POINTS = 2000

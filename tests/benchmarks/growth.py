@@ -23,7 +23,7 @@ from tests.support.made_up_archive import bounded_cases, planned
 from tests.support.made_up_site import addresses, visit
 from web.application import create_application
 
-COMMAND_REPEATS = 3
+REPEATS = 3
 PAGE_REPEATS = 10
 
 
@@ -71,9 +71,10 @@ def show(name, times, *more):
     )
 
 
-def compare(meters, cases, repeats):
+def compare(meters, cases):
     """Print the costs of each case. `cases` has, for each archive, its functions by name."""
     for name in cases[0]:
+        repeats = PAGE_REPEATS if name.startswith("/") and not name.startswith("/api/v1/") else REPEATS
         # In turn, so that a change in the machine's speed falls on all alike. The first round warms up.
         rounds = [
             [meter.cost(own[name]) for meter, own in zip(meters, cases, strict=True)]
@@ -106,8 +107,8 @@ def main():
         gc.freeze()
         print(f"Median CPU time in ms at {' and '.join(f'{size:,}' for size in by_size)} products;")
         print("the ratio of the last to the first; and the 95th percentile of wall time at the last")
-        compare(meters, routes, PAGE_REPEATS)
-        compare(meters, commands, COMMAND_REPEATS)
+        compare(meters, routes)
+        compare(meters, commands)
         show(
             "the plan of an unfiltered run, for each 100,000 events", list(map(whole_plan, meters, archives))
         )
