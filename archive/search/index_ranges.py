@@ -23,7 +23,8 @@ from archive.search.order import Order, Position, as_row
 
 _EARLIEST = datetime(1, 1, 2, tzinfo=UTC)
 _LATEST = datetime(9999, 1, 1, tzinfo=UTC)
-_MOST_CANDIDATES = 50_000
+# The last batch is read in vain beyond the last match, so it must not be much larger than a page needs.
+_MOST_CANDIDATES = 20_000
 
 
 @dataclass(frozen=True)
