@@ -132,6 +132,8 @@ class ExcessPhase:
     kind: Literal["excess-phase"] = "excess-phase"
     # Whether it sounds the ionosphere rather than the neutral atmosphere.
     ionospheric: bool = False
+    # What its reader took for granted because the file does not say it.
+    assumptions: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -181,6 +183,8 @@ class RawPhase:
     kind: Literal["raw-phase"] = "raw-phase"
     # Whether it sounds the ionosphere rather than the neutral atmosphere.
     ionospheric: bool = False
+    # What its reader took for granted because the file does not say it.
+    assumptions: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -220,6 +224,8 @@ class Profile:
     peak_density: float | None = None
     peak_altitude: float | None = None
     critical_frequency: float | None = None
+    # What was taken for granted in reading it, or in reading the phase that it was retrieved from.
+    assumptions: tuple[str, ...] = ()
 
     @property
     def impact_height(self) -> Array | None:

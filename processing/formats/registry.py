@@ -21,7 +21,7 @@ download are in `archive.export.formats`.
 import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from processing.core.errors import InputError
@@ -33,6 +33,7 @@ from processing.core.text import printable
 from processing.formats import aws, ropp
 from processing.formats.bufr import reader
 from processing.formats.cdaac import columns, phase, profiles
+from processing.formats.common.assumptions import collected_assumptions
 from processing.formats.common.containers import Member, errors_located_at, every_member
 from processing.formats.common.interface import Damage, Format, Found, GnssFormat, Skipped, Source
 from processing.formats.common.netcdf import LIBRARY_LOCK, is_netcdf
@@ -89,6 +90,8 @@ class Piece:
     refusal: str | None = None
     # Set instead of records and references if the file is a GNSS product.
     gnss: Summary | None = None
+    # What the reader took for granted, about the whole piece or any record of it.
+    assumptions: tuple[str, ...] = ()
 
 
 def skipped_soundings(pieces: Sequence[Piece]) -> str:
@@ -133,25 +136,50 @@ def _read_piece(format: Format, source: Source, offset: int, length: int) -> Seq
         return [Damage(where + _cause(error))]
 
 
+def _with_assumptions(record: Record, assumed: Sequence[str]) -> Record:
+    """Add the assumptions about a whole piece to those that one of its records already has."""
+    if not assumed:
+        return record
+    return replace(record, assumptions=tuple(dict.fromkeys((*record.assumptions, *assumed))))
+
+
+def _gnss_piece(format: GnssFormat, source: Source) -> Piece:
+    with collected_assumptions() as assumed:
+        summary = summary_of(format.read(source))
+    return Piece(
+        format.name,
+        rank=1,
+        offset=0,
+        length=len(source.content),
+        refusal="; ".join(summary.label.damage) or None,
+        gnss=summary,
+        assumptions=tuple(assumed),
+    )
+
+
 def _pieces(source: Source) -> Iterator[Piece]:
     format = _recognise(source)
     if isinstance(format, GnssFormat):
-        summary = summary_of(format.read(source))
-        refusal = "; ".join(summary.label.damage) or None
-        yield Piece(format.name, rank=1, offset=0, length=len(source.content), refusal=refusal, gnss=summary)
+        yield _gnss_piece(format, source)
         return
     for offset, length in format.split(source.content):
-        if found := _read_piece(format, source, offset, length):
-            yield Piece(
-                format.name,
-                format.rank,
-                offset,
-                length,
-                records=tuple(each for each in found if isinstance(each, Record)),
-                references=tuple(each for each in found if isinstance(each, Reference)),
-                skipped=tuple(each for each in found if isinstance(each, Skipped)),
-                refusal="; ".join(each.cause for each in found if isinstance(each, Damage)) or None,
-            )
+        with collected_assumptions() as assumed:
+            found = _read_piece(format, source, offset, length)
+        if not found:
+            continue
+        records = tuple(_with_assumptions(each, assumed) for each in found if isinstance(each, Record))
+        of_records = (text for record in records for text in record.assumptions)
+        yield Piece(
+            format.name,
+            format.rank,
+            offset,
+            length,
+            records=records,
+            references=tuple(each for each in found if isinstance(each, Reference)),
+            skipped=tuple(each for each in found if isinstance(each, Skipped)),
+            refusal="; ".join(each.cause for each in found if isinstance(each, Damage)) or None,
+            assumptions=tuple(dict.fromkeys((*assumed, *of_records))),
+        )
 
 
 def read_pieces(content: bytes | Path, name: str) -> list[Piece]:

@@ -17,6 +17,7 @@ from processing.core.errors import InputError
 from processing.core.text import printable
 from processing.formats.common.limits import LONGEST_ARRAY
 from processing.formats.common.netcdf_classic import layout_of
+from processing.formats.common.units import Conversion, conversion
 
 # The netCDF and HDF5 libraries are not thread-safe.
 LIBRARY_LOCK = threading.RLock()
@@ -169,6 +170,35 @@ class NetcdfFile:
     def values(self, *names: str, scale: float = 1.0) -> Array:
         """Read a whole variable like `optional`, but raise `InputError` if it is absent."""
         values = self.optional(*names, scale=scale)
+        if values is None:
+            raise InputError(f"the variable {names[0]} is missing")
+        return values
+
+    def conversion(self, variable: Any, usual: str) -> Conversion:
+        """Return the conversion of a variable from its stated unit to SI, for values read with `slab`.
+
+        `usual` is the format's own unit, which is assumed if the variable states none. Raises `InputError`
+        if the stated unit is unknown or of another kind. See `common.units` for the units.
+        """
+        key = next((key for key in variable.ncattrs() if key.lower() in ("units", "unit")), None)
+        stated = "" if key is None else str(variable.getncattr(key)).strip("\0 ")
+        return conversion(variable.name, stated, usual)
+
+    def optional_si(self, *names: str, usual: str, difference: bool = False) -> Array | None:
+        """Read a whole variable in SI (see `conversion`), with NaN where missing; None if absent.
+
+        A `difference`, such as an uncertainty, takes no offset: 1 °C is then 1 K. The unit of a variable
+        without values does not matter.
+        """
+        values = self.optional(*names)
+        if values is None or np.isnan(values).all():
+            return values
+        scale, offset = self.conversion(self.variable(*names), usual)
+        return values * scale + (0.0 if difference else offset)
+
+    def si(self, *names: str, usual: str, difference: bool = False) -> Array:
+        """Read a whole variable like `optional_si`, but raise `InputError` if it is absent."""
+        values = self.optional_si(*names, usual=usual, difference=difference)
         if values is None:
             raise InputError(f"the variable {names[0]} is missing")
         return values
