@@ -24,7 +24,20 @@ class Receiver(NamedTuple):
     name: str
 
 
-# Mission, name, WMO satellite identifier, and the codes in CDAAC and ROPP files.
+class _Series(NamedTuple):
+    """Satellites of a fleet that share WMO identifiers, and whose codes are a prefix and a number."""
+
+    mission: str
+    prefix: str
+    digits: int
+    identifiers: tuple[int, ...]
+
+    def receiver(self, number: int) -> Receiver:
+        """The satellite with this number, which is also its WMO sub-identifier."""
+        return Receiver(self.mission, f"{self.mission}{self.prefix}{number:0{self.digits}d}")
+
+
+# Mission, name, satellite identifier (WMO common code table C-5), and the codes in CDAAC and ROPP files.
 _KNOWN: list[tuple[str, str, int | None, tuple[str, ...]]] = [
     *(("cosmic1", f"cosmic1c{n}", 739 + n, (f"C00{n}", f"CO0{n}")) for n in range(1, 7)),
     *(("cosmic2", f"cosmic2e{n}", 749 + n, (f"C2E{n}",)) for n in range(1, 7)),
@@ -32,6 +45,7 @@ _KNOWN: list[tuple[str, str, int | None, tuple[str, ...]]] = [
     ("metop", "metopa", 4, ("MTPA", "META")),
     ("metop", "metopb", 3, ("MTPB", "METB")),
     ("metop", "metopc", 5, ("MTPC", "METC")),
+    *(("metop", f"metop{x.lower()}", 24 + n, (f"MTP{x}", f"MET{x}")) for n, x in enumerate("DEFGHI")),
     ("grace", "gracea", 722, ("GRC1", "GRAA")),
     ("grace", "graceb", 723, ("GRC2", "GRAB")),
     ("gracefo", "gracec", 803, ("GRAC",)),
@@ -44,19 +58,27 @@ _KNOWN: list[tuple[str, str, int | None, tuple[str, ...]]] = [
     ("cnofs", "cnofs", 786, ("CNFS", "CNOF")),
     ("kompsat5", "kompsat5", 825, ("KOM5",)),
     ("sentinel6", "sentinel6a", 66, ("SE6A",)),
+    ("sentinel6", "sentinel6b", 67, ("SE6B",)),
     ("gpsmet", "gpsmet", None, ("GPSM",)),
-    ("fengyun3", "fy3c", 522, ("FY3C",)),
-    ("fengyun3", "fy3d", 523, ("FY3D",)),
-    ("fengyun3", "fy3e", 524, ("FY3E",)),
+    *(("fengyun3", f"fy3{x.lower()}", 522 + n, (f"FY3{x}",)) for n, x in enumerate("CDEFG")),
 ]
 _BY_CODE = {code: Receiver(mission, name) for mission, name, _, codes in _KNOWN for code in codes}
 _BY_WMO = {number: Receiver(mission, name) for mission, name, number, _ in _KNOWN if number is not None}
-_FLEET_CODES = {r"S\d{3}": "spire", r"GN\d\d": "planetiq", r"GO?\d\d": "geoopt"}
-# One WMO identifier stands for every satellite of these fleets.
-_WMO_FLEETS = {265: "geoopt", 266: "geoopt", 267: "planetiq", 268: "planetiq", 269: "spire"}
+_SERIES = (
+    _Series("spire", "S", 3, (269,)),
+    _Series("planetiq", "GN", 2, (267, 268)),
+    # PlanetiQ's receivers on Loft Orbital's YAM satellites.
+    _Series("planetiq", "YM", 2, (768,)),
+    _Series("geoopt", "G", 2, (265, 266)),
+    _Series("tianmu", "TM", 2, (540,)),
+)
+# Archives may hold these satellites under `wmo` and the identifier, or under their codes.
+_ONCE_UNKNOWN = {*range(24, 30), 67, 525, 526, 540, 768}
 # The names that SP3 files give to receivers.
 ORBIT_NAMES = {"champ": "L06", "gracea": "L09", "graceb": "L10", "sentinel6a": "L40"}
-FLEETS = frozenset(_WMO_FLEETS.values())
+FLEETS = frozenset(series.mission for series in _SERIES)
+# Every receiver that is not one of a fleet.
+RECEIVERS = tuple(Receiver(mission, name) for mission, name, _, _ in _KNOWN)
 
 
 def receiver_from_code(code: str) -> Receiver:
@@ -68,9 +90,9 @@ def receiver_from_code(code: str) -> Receiver:
         return _BY_CODE[code]
     if re.fullmatch(r"FY3[A-Z]", code):
         return Receiver("fengyun3", code.lower())
-    for pattern, mission in _FLEET_CODES.items():
-        if re.fullmatch(pattern, code):
-            return Receiver(mission, mission + code.replace("GO", "G"))
+    for series in _SERIES:
+        if match := re.fullmatch(rf"{series.prefix}(\d{{{series.digits}}})", code.replace("GO", "G")):
+            return series.receiver(int(match[1]))
     return Receiver(code.lower(), code.lower())
 
 
@@ -79,10 +101,20 @@ def orbit_name_of(marker: str) -> str | None:
     return ORBIT_NAMES.get(receiver_from_code(re.sub(r"[-_ ]", "", marker)).name)
 
 
-def receiver_from_wmo(number: int) -> Receiver:
-    """The receiver behind a WMO satellite identifier. An unknown one is named `wmo` and its number."""
-    name = _WMO_FLEETS.get(number, f"wmo{number}")
-    return _BY_WMO.get(number, Receiver(name, name))
+def receiver_from_wmo(identifier: int, sub_identifier: int | None = None) -> Receiver:
+    """The receiver behind a WMO satellite identifier and, in a fleet, its sub-identifier.
+
+    Without a sub-identifier a fleet's satellite has the fleet's name. An unknown identifier gives names
+    like `wmo541` and `wmo541s3`.
+    """
+    if identifier in _BY_WMO:
+        return _BY_WMO[identifier]
+    for series in _SERIES:
+        if identifier in series.identifiers:
+            fleet = series.mission
+            return series.receiver(sub_identifier) if sub_identifier else Receiver(fleet, fleet)
+    mission = f"wmo{identifier}"
+    return Receiver(mission, f"{mission}s{sub_identifier}" if sub_identifier else mission)
 
 
 def transmitter_name(constellation: str, number: int) -> str:
@@ -102,11 +134,22 @@ def receiver_code(name: str) -> str:
     return known or name.removeprefix(fleet).upper()
 
 
-def wmo_number(mission: str, name: str) -> int | None:
-    """The WMO satellite identifier of a receiver or else of its fleet, or None if there is none."""
-    if match := re.fullmatch(r"wmo(\d+)", name):
-        return int(match[1])
-    own = (number for number, receiver in _BY_WMO.items() if receiver.name == name)
-    return next(own, None) or next(
-        (number for number, fleet in _WMO_FLEETS.items() if fleet == mission), None
-    )
+def wmo_identifiers(receiver: Receiver) -> tuple[int | None, int | None]:
+    """A receiver's WMO satellite identifier and sub-identifier, each None if it has none."""
+    if match := re.fullmatch(r"wmo(\d+)(?:s(\d+))?", receiver.name):
+        return int(match[1]), int(match[2]) if match[2] else None
+    for series in _SERIES:
+        if match := re.fullmatch(rf"{series.mission}{series.prefix}(\d+)", receiver.name):
+            return series.identifiers[0], int(match[1])
+    own = [number for _, name, number, _ in _KNOWN if name == receiver.name]
+    shared = [series.identifiers[0] for series in _SERIES if series.mission == receiver.mission]
+    return next(iter(own + shared), None), None
+
+
+def other_catalogue_names(receiver: Receiver) -> list[str]:
+    """The less exact names under which an archive may already hold this receiver's occultations."""
+    identifier, sub_identifier = wmo_identifiers(receiver)
+    names = {receiver.mission} if sub_identifier else set()
+    if identifier in _ONCE_UNKNOWN:
+        names |= {f"wmo{identifier}", receiver_code(receiver.name).lower()}
+    return sorted(names - {receiver.name})

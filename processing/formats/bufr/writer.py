@@ -9,7 +9,7 @@ from processing.core.arrays import median
 from processing.core.checks import verdict
 from processing.core.gridding import regrid
 from processing.core.records import POSITIONS, Column, Profile
-from processing.core.satellites import wmo_number
+from processing.core.satellites import Receiver, wmo_identifiers
 from processing.core.subset import WHOLE, Subset
 from processing.formats.bufr.note import note_bytes
 from processing.formats.bufr.occultations import CENTRES, CONSTELLATIONS, NON_NOMINAL, RISING
@@ -105,7 +105,7 @@ def _header(profile: Profile, good: bool) -> Words:
     centre = next((code for code, name in CENTRES.items() if name == profile.origin.centre), None)
     constellation = next(code for code, letter in CONSTELLATIONS.items() if letter == event.transmitter[0])
     return words(
-        (Element(10), wmo_number(event.mission, event.receiver)),
+        (Element(10), wmo_identifiers(Receiver(event.mission, event.receiver))[0]),
         (Element(11), _INSTRUMENTS.get(event.mission)),
         (Element(8), centre),
         (Element(8), _LIMB_SOUNDING),
