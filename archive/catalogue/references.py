@@ -160,7 +160,10 @@ def add_references(
 
 
 def _group(row: ModelFields) -> FieldGroup:
-    fields = tuple(Field(variable, level, tuple(place), lead) for variable, level, place, lead in row.fields)
+    # Older rows do not say whether a field is preliminary.
+    fields = tuple(
+        Field(variable, level, tuple(place), *rest) for variable, level, place, *rest in row.fields
+    )
     level_type: Any = row.level_type
     return FieldGroup(
         row.time, level_type, Extent(*row.extent), fields, tuple(row.coefficients), row.simulated

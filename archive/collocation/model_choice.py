@@ -93,6 +93,8 @@ def _label(*sets: FieldSet) -> _Label:
     kind = "model" if sets[0].coefficients else "pressure"
     times = " and ".join(f"{fields.time:%Y-%m-%d %H:%M}" for fields in sets)
     description = f"{min(len(fields.levels) for fields in sets)} {kind} levels at {times}"
+    if any(fields.preliminary for fields in sets):
+        description += " (preliminary ERA5T)"
     files = tuple(sorted({file for fields in sets for file in fields.files}))
     return _Label(description, sets[0].simulated, files)
 
@@ -106,11 +108,13 @@ def _plan(subject: Any, weighted: tuple[tuple[FieldSet, float], ...], label: _La
 def _merit(plan: ModelPlan) -> tuple[Any, ...]:
     """The sort key by which the best plan is chosen.
 
-    Simulated fields come first for a simulated profile; then more levels, interpolation in time, and
-    nearness.
+    Simulated fields come first for a simulated profile; then more levels, interpolation in time,
+    nearness, and final data before preliminary.
     """
     levels = min(len(fields.levels) for fields, _ in plan.weighted)
-    return plan.match.simulated, levels, len(plan.weighted) > 1 or plan.match.lag == 0, -abs(plan.match.lag)
+    interpolated = len(plan.weighted) > 1 or plan.match.lag == 0
+    final = not any(fields.preliminary for fields, _ in plan.weighted)
+    return plan.match.simulated, levels, interpolated, -abs(plan.match.lag), final
 
 
 def model_plans(

@@ -43,12 +43,14 @@ class Field(NamedTuple):
     """One variable on one level, and where its reader finds it in the file.
 
     `level` is Pa or a model level's number, and 0 for the surface. `lead` is a forecast's length in hours.
+    `preliminary` marks ERA5T (expver 5), which final ERA5 replaces.
     """
 
     variable: str
     level: float
     place: tuple[int, ...]
     lead: float = 0.0
+    preliminary: bool = False
 
 
 class Extent(NamedTuple):

@@ -43,6 +43,11 @@ class FieldSet:
         """The numbers of the files that hold these fields."""
         return frozenset(stored.file for stored in self.fields.values())
 
+    @cached_property
+    def preliminary(self) -> bool:
+        """Whether any field that changes with time is ERA5T, which final ERA5 has yet to replace."""
+        return any(each.field.preliminary for key, each in self.fields.items() if key != SURFACE_GEOPOTENTIAL)
+
 
 def _levels_of(fields: dict[tuple[str, float], Stored], *variables: str) -> set[float]:
     return {level for variable, level in fields if variable in variables}
@@ -90,8 +95,9 @@ def assemble(
 ) -> FieldSet:
     """Merge groups of fields, each with its file's number, into one `FieldSet`.
 
-    Of two copies of a field, the shorter forecast is taken, and then the later group's. Surface geopotential
-    is constant, so it may come from any time. Raises `InputError`, naming what is missing.
+    Of two copies of a field, the shorter forecast is taken, then final data before preliminary, and then the
+    later group's. Surface geopotential is constant, so it may come from any time. Raises `InputError`, naming
+    what is missing.
     """
     fields = {SURFACE_GEOPOTENTIAL: surface_geopotential} if surface_geopotential else {}
     coefficients: tuple[float, ...] = ()
@@ -99,7 +105,10 @@ def assemble(
         coefficients = group.coefficients or coefficients
         for field in group.fields:
             known = fields.get((field.variable, field.level))
-            if known is None or field.lead <= known.field.lead:
+            if known is None or (field.lead, field.preliminary) <= (
+                known.field.lead,
+                known.field.preliminary,
+            ):
                 fields[field.variable, field.level] = Stored(file, field)
     if group.level_type == "pressure":
         levels = _pressure_levels(fields)

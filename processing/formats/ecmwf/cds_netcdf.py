@@ -18,7 +18,7 @@ from processing.core.references import Field, FieldGroup
 from processing.formats.common.interface import Format, Found, Source
 from processing.formats.common.limits import LARGEST_GRID
 from processing.formats.common.netcdf import LIBRARY_LOCK, NetcdfFile
-from processing.formats.ecmwf.fields import FieldReader, has_values, variable_and_level
+from processing.formats.ecmwf.fields import FieldReader, has_values, is_preliminary, variable_and_level
 
 _VARIABLES = ("t", "q", "r", "z", "gh", "lnsp", "sp")
 _LATITUDES = ("latitude", "lat")
@@ -74,10 +74,16 @@ class _Layout:
             return "hybrid", values
         raise InputError(f"the units of {self.level.name} do not tell pressure from model levels")
 
-    def read(self, name: str, time: int, level: int) -> Array:
+    @cached_property
+    def experiments(self) -> list[str]:
+        """The experiment versions (expver): one for the file, for each time, or for each step of an axis."""
+        return self.file.strings("expver") if self.file.has("expver") else []
+
+    def read(self, name: str, time: int, level: int) -> tuple[Array, bool]:
         """Read one variable at one time index and level index, flattened like the file's grid.
 
         Of an ensemble it takes the first member, and it prefers final data (expver 1) to preliminary (5).
+        Returns the values, and whether any is preliminary.
         """
         variable = self.file.variable(name)
         if name not in self.cached and self.file.dataset.data_model.startswith("NETCDF4"):
@@ -91,15 +97,20 @@ class _Layout:
                 raise InputError(f"{name} has the unknown dimension {dimension}")
         if "number" in variable.dimensions:
             chosen["number"] = int(np.argmin(self.file.values("number")))
-        experiments = np.argsort(self.file.values("expver")) if "expver" in variable.dimensions else [0]
+        versions = self.experiments or [self.file.variable_text(name, "GRIB_experimentVersionNumber")]
+        if "expver" not in variable.dimensions:
+            versions = [versions[time if len(versions) > 1 else 0]]
         result = np.array(np.nan)
-        for experiment in experiments:
+        preliminary = False
+        for experiment, version in sorted(enumerate(versions), key=lambda each: is_preliminary(each[1])):
             index = tuple(
                 {**chosen, "expver": experiment}.get(dimension, 0) for dimension in variable.dimensions
             )
-            result = np.where(np.isnan(result), self.file.slab(variable, index), result)
+            values = self.file.slab(variable, index)
+            preliminary |= is_preliminary(version) and bool((np.isnan(result) & np.isfinite(values)).any())
+            result = np.where(np.isnan(result), values, result)
         stored = [dimension for dimension in variable.dimensions if dimension in self.horizontal]
-        return np.transpose(result, [stored.index(dimension) for dimension in self.horizontal]).ravel()
+        return np.transpose(result, [stored.index(each) for each in self.horizontal]).ravel(), preliminary
 
 
 def _read(source: Source) -> list[Found]:
@@ -117,8 +128,9 @@ def _read(source: Source) -> list[Found]:
                 wanted = variable_and_level(name, level_type if on_levels else "surface", level)
                 if wanted is None:
                     continue
-                field = Field(*wanted, place=(time, index))
-                if has_values(field.variable, layout.read(name, time, index)):
+                values, preliminary = layout.read(name, time, index)
+                field = Field(*wanted, place=(time, index), preliminary=preliminary)
+                if has_values(field.variable, values):
                     found.append(field)
     if not any(fields):
         raise InputError("it has no temperature, humidity or geopotential on pressure or model levels")
@@ -142,7 +154,7 @@ def open_fields(path: Path) -> Iterator[FieldReader]:
         layout = _Layout(file)
 
         def read(field: Field) -> tuple[Grid, Array]:
-            values = layout.read(field.variable.removeprefix("surface_"), *field.place)
+            values, _ = layout.read(field.variable.removeprefix("surface_"), *field.place)
             return layout.grid, values[layout.grid.order]
 
         yield read

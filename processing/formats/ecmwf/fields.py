@@ -1,5 +1,6 @@
 """What the readers of ECMWF's fields share: which variables are needed, and their plausible ranges."""
 
+import re
 from collections.abc import Callable
 
 import numpy as np
@@ -36,6 +37,11 @@ def variable_and_level(name: str, level_type: str, level: float) -> tuple[str, f
     if name in ("z", "lnsp", "sp") and (level_type == "surface" or (level_type == "hybrid" and level == 1)):
         return "surface_z" if name == "z" else name, 0.0
     return None
+
+
+def is_preliminary(experiment: str) -> bool:
+    """Whether an experiment version (expver), such as "0005" or "5", is that of ERA5T."""
+    return re.fullmatch(r"0*5(\.0)?", experiment.strip()) is not None
 
 
 def has_values(variable: str, values: Array) -> bool:

@@ -17,7 +17,7 @@ from processing.formats.common.codes_library import codes, message_handle, messa
 from processing.formats.common.interface import Damage, Format, Found, Source
 from processing.formats.common.limits import LARGEST_GRID
 from processing.formats.common.netcdf import is_netcdf
-from processing.formats.ecmwf.fields import FieldReader, has_values, variable_and_level
+from processing.formats.ecmwf.fields import FieldReader, has_values, is_preliminary, variable_and_level
 
 _LEVEL_TYPES = {
     "isobaricInhPa": ("pressure", 100.0),
@@ -116,7 +116,7 @@ def _describe(handle: Any, place: tuple[int, int], decoder: _Decoder) -> _Messag
         level_type="pressure" if level_type == "pressure" else "hybrid",
         extent=extent,
         member=get("number"),
-        field=Field(variable, level, place, lead_hours),
+        field=Field(variable, level, place, lead_hours, is_preliminary(get("expver", str))),
         coefficients=tuple(codes().codes_get_array(handle, "pv").tolist()) if has_coefficients else (),
     )
 
@@ -124,7 +124,8 @@ def _describe(handle: Any, place: tuple[int, int], decoder: _Decoder) -> _Messag
 def _field_group(messages: list[_Message]) -> FieldGroup:
     """Combine the messages of one time, level type and grid.
 
-    Where a field occurs more than once, the first ensemble member is taken, and then the shortest forecast.
+    Where a field occurs more than once, the first ensemble member is taken, then the shortest forecast,
+    and then final data before preliminary.
     """
     rivals = defaultdict(list)
     coefficients: tuple[float, ...] = ()
@@ -132,7 +133,9 @@ def _field_group(messages: list[_Message]) -> FieldGroup:
         rivals[message.field.variable, message.field.level].append(message)
         coefficients = message.coefficients or coefficients
     fields = tuple(
-        min(same, key=lambda each: (each.member, each.field.lead, each.field.place)).field
+        min(
+            same, key=lambda each: (each.member, each.field.lead, each.field.preliminary, each.field.place)
+        ).field
         for same in rivals.values()
     )
     last = messages[-1]

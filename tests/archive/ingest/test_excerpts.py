@@ -14,7 +14,6 @@ from archive.catalogue.tables.products import File
 from archive.catalogue.tables.validation import ReferenceRow
 from archive.curation.amending import amend
 from archive.ingest.files import ingest
-from archive.ingest.reader_process import ReaderProcess
 from archive.storage.store import checksum
 from archive.upkeep.verify import verify
 from processing.formats.registry import read_pieces
@@ -23,11 +22,7 @@ from tests.support.samples import NOON
 from tests.support.services import every_row, spoil
 from tests.support.versions import SIGNED
 
-
-@pytest.fixture(autouse=True)
-def read_in_this_process(monkeypatch):
-    """Starting a reader for each ingest would take most of the time."""
-    monkeypatch.setattr(ReaderProcess, "read", lambda _, content, name: read_pieces(content, name))
+pytestmark = pytest.mark.usefixtures("read_in_this_process")
 
 
 def day(number, temperature=250):
