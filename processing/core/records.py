@@ -188,6 +188,38 @@ class RawPhase:
 
 
 @dataclass(frozen=True)
+class ReferenceGeometry:
+    """Both satellites and the centre of curvature, when the line between them is at the occultation point.
+
+    Vectors are (x, y, z) along the Earth-fixed axes of that moment, and velocities are inertial. Those from
+    a centre's BUFR stay in the centre's own frame. Each field is None if it is not known.
+    """
+
+    # Seconds after the event's time.
+    time_offset: float | None = None
+    receiver_position: tuple[float, ...] | None = None
+    receiver_velocity: tuple[float, ...] | None = None
+    transmitter_position: tuple[float, ...] | None = None
+    transmitter_velocity: tuple[float, ...] | None = None
+    centre_of_curvature: tuple[float, ...] | None = None
+
+
+@dataclass(frozen=True)
+class BufrExtras:
+    """What a BUFR message states beyond its profile, kept so that it can be written again."""
+
+    # The WMO's code figures, the quality flags (table 0 33 039) and the per cent confidence.
+    satellite: int | None = None
+    instrument: int | None = None
+    flags: int | None = None
+    confidence: int | None = None
+    # Of the ray at the occultation point.
+    azimuth: float | None = None
+    # Pressure, temperature and specific humidity, by geopotential height.
+    moist: Column | None = None
+
+
+@dataclass(frozen=True)
 class Profile:
     """A retrieved profile of the neutral atmosphere or of electron density.
 
@@ -224,6 +256,11 @@ class Profile:
     peak_density: float | None = None
     peak_altitude: float | None = None
     critical_frequency: float | None = None
+    geometry: ReferenceGeometry = ReferenceGeometry()
+    # Whether any of the signal was tracked in open loop. None if that is not known.
+    open_loop: bool | None = None
+    # Set only on a profile that was read from BUFR.
+    bufr: BufrExtras | None = None
     # What was taken for granted in reading it, or in reading the phase that it was retrieved from.
     assumptions: tuple[str, ...] = ()
 

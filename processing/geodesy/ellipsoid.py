@@ -53,6 +53,11 @@ def centre_of_curvature(point: Array, direction: Array) -> tuple[Array, float]:
     return surface - radius * up, float(radius)
 
 
+def point_under_surface(latitude: float, longitude: float, depth: float) -> Array:
+    """The ECEF position that lies `depth` metres down the ellipsoid's normal at a place (degrees)."""
+    return erfa.gd2gce(EQUATORIAL_RADIUS, FLATTENING, np.radians(longitude), np.radians(latitude), -depth)
+
+
 def _surface_gravity(latitude: Array | float) -> tuple[Array, Array]:
     """Somigliana's normal gravity (m/s²), and the effective radius of its inverse-square decrease."""
     sine_squared = np.sin(np.radians(latitude)) ** 2
@@ -67,6 +72,12 @@ def gravity(latitude: Array | float, height: Array) -> Array:
     """Normal gravity (m/s²) at a latitude and a height above the surface."""
     surface, radius = _surface_gravity(latitude)
     return surface * (radius / (radius + height)) ** 2
+
+
+def geopotential_at(height: Array, latitude: Array | float) -> Array:
+    """Geopotential (m²/s²) at a height above the geoid: Φ = g R h / (R + h)."""
+    surface, radius = _surface_gravity(latitude)
+    return surface * radius * height / (radius + height)
 
 
 def geometric_height(geopotential: Array, latitude: Array | float) -> Array:

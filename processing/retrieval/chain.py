@@ -3,11 +3,14 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
+import numpy as np
+
 from processing.atmosphere.structure import with_structure
 from processing.core.checks import Check, RejectedError, failed_names
 from processing.core.errors import RetrievalError
 from processing.core.records import ExcessPhase, Origin, Profile, RawPhase, Record
 from processing.core.software import VERSION
+from processing.geodesy.time_scales import gps_from_utc
 from processing.ionosphere.chain import retrieve_density
 from processing.recipes.files import load_recipe
 from processing.recipes.recipe import Recipe
@@ -79,9 +82,16 @@ def _retrieve_neutral(record: ExcessPhase | Profile, recipe: Recipe, checks: lis
     single_frequency: bool | None
     if isinstance(record, ExcessPhase):
         bending, single_frequency = _bending_from_phase(record, recipe, checks)
+        assert bending.source is not None
+        geometry = bending.source.geometry.at_occultation_point(
+            gps_from_utc(record.event.time) - record.epoch
+        )
+        model = record.open_loop_model
+        open_loop = None if model is None else bool(np.isfinite(model).any())
     else:
         bending = stage.from_profile(record, recipe, checks)
         single_frequency = record.single_frequency
+        geometry, open_loop = record.geometry, record.open_loop
     transition = None
     if recipe.optimisation.method == "transition":
         bending, transition = with_transition(bending, record.event.time, recipe, checks)
@@ -99,6 +109,8 @@ def _retrieve_neutral(record: ExcessPhase | Profile, recipe: Recipe, checks: lis
         snr=record.snr,
         checks=tuple(checks),
         single_frequency=single_frequency,
+        geometry=geometry,
+        open_loop=open_loop,
         super_refraction=may_be_ducted(by_altitude, by_impact, waves, recipe.output.super_refraction_flag),
     )
     return with_structure(profile)

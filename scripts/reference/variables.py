@@ -13,7 +13,7 @@ from archive.export.bulk_netcdf import write_netcdf
 from archive.export.selection import Selection
 from processing.core.gridding import GRIDDED_QUANTITIES, griddable_quantities
 from processing.core.quantities import QUANTITIES
-from processing.core.records import Column, Event, ExcessPhase, Origin, Profile
+from processing.core.records import Column, Event, ExcessPhase, Origin, Profile, ReferenceGeometry
 from processing.core.subset import Subset
 from processing.formats.cdaac.writer import atmprf_bytes
 from processing.formats.occulta.excess_phase_file import excess_phase_bytes
@@ -90,6 +90,7 @@ def _sample_profile() -> Profile:
     scalars: dict[str, Any] = {
         field.name: 1 for field in fields(Profile) if field.type in (float | None, bool | None)
     }
+    scalars["geometry"] = ReferenceGeometry(1.0, *[(1.0, 1.0, 1.0)] * 5)
     return Profile(_EVENT, _ORIGIN, "profile", columns["altitude"], columns["impact"], **scalars)
 
 

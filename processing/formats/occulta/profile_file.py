@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from processing.core.quantities import ALTITUDE_ATTRIBUTES, PEAK, QUANTITIES, STRUCTURE_HEIGHTS, Axis
-from processing.core.records import Column, Profile, Record, ascending_column
+from processing.core.records import Column, Profile, Record, ReferenceGeometry, ascending_column
 from processing.formats.common.interface import Format, Source
 from processing.formats.common.netcdf import NetcdfFile, is_netcdf, new_netcdf, scratch_path, write_whole
 from processing.formats.occulta.own_attributes import (
@@ -45,6 +45,20 @@ FLAGS: dict[str, dict[str, Any]] = {
             "dual_frequency single_frequency",
         ),
     )
+}
+_OPEN_LOOP = {
+    "long_name": "whether any of the signal was tracked in open loop",
+    "flag_values": np.array([0, 1], "i1"),
+    "flag_meanings": "closed_loop open_loop",
+}
+_TIME_OFFSET = {"long_name": "time from the start to the occultation point", "units": "s"}
+# Named `reference_` and the field of `ReferenceGeometry`.
+_VECTORS = {
+    "receiver_position": ("position of the receiver at the occultation point's time", "m"),
+    "receiver_velocity": ("inertial velocity of the receiver at that time", "m s-1"),
+    "transmitter_position": ("position of the transmitter at that time", "m"),
+    "transmitter_velocity": ("inertial velocity of the transmitter at that time", "m s-1"),
+    "centre_of_curvature": ("position of the centre of curvature", "m"),
 }
 
 
@@ -93,10 +107,18 @@ def _define_variables(dataset: Any, profile: Profile) -> Iterator[tuple[Any, Any
             for name, (long_name, units) in _SCALARS.items()
         ),
         *((name, "i1", described, getattr(profile, name)) for name, described in FLAGS.items()),
+        ("open_loop", "i1", _OPEN_LOOP, profile.open_loop),
+        ("reference_time_offset", "f8", _TIME_OFFSET, profile.geometry.time_offset),
     ]
     for name, datatype, described, value in scalars:
         if value is not None:
             yield _define(dataset, name, datatype, described), value
+    for name, (long_name, units) in _VECTORS.items():
+        if (vector := getattr(profile.geometry, name)) is not None:
+            if "xyz" not in dataset.dimensions:
+                dataset.createDimension("xyz", 3)
+            attributes = {"long_name": long_name, "units": units}
+            yield _define(dataset, f"reference_{name}", "f8", attributes, "xyz"), np.array(vector)
 
 
 def profile_bytes(profile: Profile, provenance: Mapping[str, str]) -> bytes:
@@ -118,11 +140,21 @@ def _read_column(file: NetcdfFile, dimension: str, axis: Axis) -> Column | None:
     return ascending_column(file.optional(dimension), **values)
 
 
+def _read_geometry(file: NetcdfFile) -> ReferenceGeometry:
+    stored = {name: file.optional(f"reference_{name}") for name in _VECTORS}
+    vectors = {
+        name: tuple(values.ravel().tolist())
+        for name, values in stored.items()
+        if values is not None and values.size == 3 and np.isfinite(values).all()
+    }
+    return ReferenceGeometry(file.number("reference_time_offset"), **vectors)
+
+
 def _read(source: Source) -> list[Record]:
     file = source.netcdf
     require_layout(file, _LAYOUT_NAME, LAYOUT)
-    scalars: dict[str, Any] = {name: file.number(name) for name in (*_SCALARS, *FLAGS)}
-    scalars |= {name: bool(scalars[name]) for name in FLAGS if scalars[name] is not None}
+    scalars: dict[str, Any] = {name: file.number(name) for name in (*_SCALARS, *FLAGS, "open_loop")}
+    scalars |= {name: bool(scalars[name]) for name in (*FLAGS, "open_loop") if scalars[name] is not None}
     profile = Profile(
         event=read_event(file),
         origin=read_origin(file),
@@ -130,6 +162,7 @@ def _read(source: Source) -> list[Record]:
         by_altitude=_read_column(file, "altitude", "altitude"),
         by_impact=_read_column(file, "impact_parameter", "impact"),
         checks=read_checks(file),
+        geometry=_read_geometry(file),
         **scalars,
     )
     return [profile]

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from processing.core.arrays import Array, dot, median
+from processing.core.records import ReferenceGeometry
 from processing.geodesy.ellipsoid import centre_of_curvature, geodetic
 from processing.geodesy.frames import earth_fixed_from_working
 from processing.geodesy.line_of_sight import closest_points, reference_sample, straight_line_height
@@ -59,6 +60,7 @@ class Geometry:
         self.time_sign = time_sign
         self.interval = float(clock[1] - clock[0])
         index = reference_sample(straight_line_height(receiver.position, transmitter.position))
+        self._reference = index, receiver, transmitter
         point = closest_points(receiver.position[index], transmitter.position[index])
         line = transmitter.position - receiver.position
         # The ellipsoid is symmetric about the axis, so the centre may stay put while the Earth turns.
@@ -85,6 +87,24 @@ class Geometry:
         self.range_rate = dot(line, transmitter.velocity - receiver.velocity) / distance
         self.straight_impact = self.receiver_radius * self.transmitter_radius * np.sin(self.angle) / distance
         self.descent_speed = median(np.abs(np.diff(self.straight_impact))) / self.interval
+
+    def at_occultation_point(self, start: float) -> ReferenceGeometry:
+        """Return the Earth-fixed geometry at the occultation point, for an event that begins at `start`.
+
+        `start` is in seconds after the working frame's epoch.
+        """
+        index, receiver, transmitter = self._reference
+        time = self.time_sign * float(self.clock[index])
+        vectors = [
+            receiver.position[index],
+            self.time_sign * receiver.velocity[index],
+            transmitter.position[index],
+            self.time_sign * transmitter.velocity[index],
+            self.centre,
+        ]
+        return ReferenceGeometry(
+            time - start, *map(tuple, earth_fixed_from_working(np.array(vectors), time).tolist())
+        )
 
     def straight_height(self, clock: Array) -> Array:
         """Return the straight-line tangent height above the sphere of curvature at these times (m)."""
