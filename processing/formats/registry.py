@@ -35,6 +35,7 @@ from processing.formats.bufr import reader
 from processing.formats.cdaac import columns, phase, profiles
 from processing.formats.common.assumptions import collected_assumptions
 from processing.formats.common.containers import Member, errors_located_at, every_member
+from processing.formats.common.fleet_members import with_fleet_member
 from processing.formats.common.interface import Damage, Format, Found, GnssFormat, Skipped, Source
 from processing.formats.common.netcdf import LIBRARY_LOCK, is_netcdf
 from processing.formats.common.plausibility import ensure_plausible
@@ -130,7 +131,10 @@ def _read_piece(format: Format, source: Source, offset: int, length: int) -> Seq
     whole = length == len(source.content)
     part = source if whole else Source(source.content[offset : offset + length], source.name)
     try:
-        return [ensure_plausible(each) if isinstance(each, Record) else each for each in format.read(part)]
+        return [
+            ensure_plausible(with_fleet_member(each, source.name)) if isinstance(each, Record) else each
+            for each in format.read(part)
+        ]
     except Exception as error:
         where = "" if whole else f"at byte {offset:,}: "
         return [Damage(where + _cause(error))]
