@@ -75,7 +75,9 @@ def _event_columns(event: Event, origin: Origin) -> dict[str, Any]:
     }
 
 
-def _details(checks: Sequence[Check], profile: Profile | None) -> ProductDetails:
+def _details(
+    checks: Sequence[Check], profile: Profile | None, assumptions: Sequence[str] = ()
+) -> ProductDetails:
     copies = gridded(profile) if profile else {}
     if profile and profile.kind == "moist-profile":
         copies |= gridded(profile, MOIST_EXTRAS)
@@ -86,6 +88,7 @@ def _details(checks: Sequence[Check], profile: Profile | None) -> ProductDetails
         radius_of_curvature=profile.radius_of_curvature if profile else None,
         geoid_undulation=profile.geoid_undulation if profile else None,
         **{check.name: check.value for check in checks if check.name in ("smean", "stdv")},
+        assumptions=list(assumptions) or None,
         quantities=list(copies),
         gridded=pack(copies.values()),
         uncertainties=pack(uncertainties.get(name, absent) for name in UNCERTAINTIES)
@@ -107,7 +110,7 @@ def product_of(record: Record, location: RecordLocation, rank: int) -> Product:
         lowest_altitude=profile.lowest_altitude if profile else None,
         snr=record.snr,
         **{name: getattr(profile, name, None) for name in STRUCTURE},
-        details=_details(record.checks, profile),
+        details=_details(record.checks, profile, record.assumptions),
     )
 
 

@@ -41,6 +41,8 @@ def _print_node(node: "ProvenanceNode", depth: int = 0, relation: str = "") -> N
             click.echo(f"{indent}  with {what}")
     for file in node["background"]:
         click.echo(f"{indent}  with background {file['name']}, SHA-256 {file['sha256']}")
+    for assumption in node["assumptions"]:
+        click.echo(f"{indent}  assumed: {assumption}")
     for source in node.get("inputs", []):
         _print_node(source, depth + 1, "made from ")
     for derived in node.get("derived", []):

@@ -65,6 +65,7 @@ class ProductDetailsView(ProductView):
     checks: Annotated[
         list[CheckFields], about("Each check's name, value, comparison, limit, units, outcome and detail")
     ]
+    assumptions: Annotated[list[str], about("What was taken for granted in reading it or its input")]
     quantities: Annotated[list[str], about("What it has on the common grid")]
     radius_of_curvature: Annotated[float | None, about("Metres")]
     geoid_undulation: Annotated[float | None, about("Metres")]
@@ -152,6 +153,7 @@ def product_view(archive: Archive, number: int) -> ProductDetailsView:
             **describe(product),
             "current": product.current,
             "checks": product.details.checks,
+            "assumptions": product.details.assumptions or [],
             "quantities": list(contents.gridded_copy(product.details)),
             "radius_of_curvature": product.details.radius_of_curvature,
             "geoid_undulation": product.details.geoid_undulation,

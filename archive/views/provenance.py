@@ -35,6 +35,7 @@ class ProvenanceNode(ProductView):
     software: str
     gnss: list[GnssInputView]
     background: list[NamedChecksum]
+    assumptions: list[str]
     recipe: dict[str, Any] | None
     inputs: NotRequired[list["ProvenanceNode"]]
     derived: NotRequired[list["ProvenanceNode"]]
@@ -54,6 +55,7 @@ def _node(session: Session, product: Product, *directions: Literal["inputs", "de
         "background": [
             {"name": each.name, "sha256": each.sha256} for each in background_files_of(session, product)
         ],
+        "assumptions": product.details.assumptions or [],
         "recipe": product.version.recipe,
     }
     for direction in directions:

@@ -13,6 +13,7 @@ import numpy as np
 
 from processing.core.arrays import Array
 from processing.core.checks import Check
+from processing.core.errors import InputError
 
 Direction = Literal["setting", "rising"]
 ProfileKind = Literal["profile", "moist-profile", "electron-density"]
@@ -84,6 +85,9 @@ def ascending_column(coordinate: Array | None, **values: Array | None) -> Column
     """
     if coordinate is None:
         return None
+    for name, array in values.items():
+        if array is not None and array.shape != coordinate.shape:
+            raise InputError(f"{name} has {array.size:,} values for {coordinate.size:,} levels")
     known = np.flatnonzero(np.isfinite(coordinate))
     levels, first = np.unique(coordinate[known], return_index=True)
     order = known[first]

@@ -18,6 +18,7 @@ gridded model fields needs more: an `open_fields` function like that of `ecmwf/g
 download are in `archive.export.formats`.
 """
 
+import logging
 import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -32,12 +33,13 @@ from processing.core.references import Reference
 from processing.core.text import printable
 from processing.formats import aws, ropp
 from processing.formats.bufr import reader
-from processing.formats.cdaac import columns, phase, profiles
+from processing.formats.cdaac import columns, phase, placeholders, profiles
 from processing.formats.common.assumptions import collected_assumptions
 from processing.formats.common.containers import Member, errors_located_at, every_member
 from processing.formats.common.fleet_members import with_fleet_member
-from processing.formats.common.interface import Damage, Format, Found, GnssFormat, Skipped, Source
+from processing.formats.common.interface import Damage, Format, Found, GnssFormat, Note, Skipped, Source
 from processing.formats.common.netcdf import LIBRARY_LOCK, is_netcdf
+from processing.formats.common.physical_range import physically_judged
 from processing.formats.common.plausibility import ensure_plausible
 from processing.formats.ecmwf import cds_netcdf, grib
 from processing.formats.occulta import excess_phase_file, profile_file, raw_phase_file, station_file
@@ -60,6 +62,7 @@ FORMATS = (
     profiles.MOIST,
     profiles.IONOSPHERE,
     columns.FORMAT,
+    placeholders.FORMAT,
     gruan.FORMAT,
     cds_netcdf.FORMAT,
     grib.FORMAT,
@@ -93,6 +96,8 @@ class Piece:
     gnss: Summary | None = None
     # What the reader took for granted, about the whole piece or any record of it.
     assumptions: tuple[str, ...] = ()
+    # What else the user should be told about a piece that is sound.
+    notes: tuple[str, ...] = ()
 
 
 def skipped_soundings(pieces: Sequence[Piece]) -> str:
@@ -120,10 +125,26 @@ def _recognise(source: Source) -> Format | GnssFormat:
 
 
 def _cause(error: Exception) -> str:
-    """Word any exception from a reader as a message for the user."""
+    """Word any exception from a reader as a message for the user.
+
+    An unexpected one means nothing to a user, so it is only logged, and named at the log level `debug`. That
+    is read from the environment, which the child processes that read files inherit.
+    """
     if isinstance(error, InputError):
         return printable(str(error))
-    return printable(f"the content is damaged or not laid out as expected ({type(error).__name__}: {error})")
+    logging.getLogger(__name__).debug("A reader failed", exc_info=error)
+    cause = "the content is damaged or not laid out as expected"
+    if os.environ.get("OCCULTA_LOG_LEVEL", "").strip().lower() == "debug":
+        return printable(f"{cause} ({type(error).__name__}: {error})")
+    return f"{cause}; set OCCULTA_LOG_LEVEL=debug for details"
+
+
+def _checked(format: Format, record: Record, name: str) -> Record:
+    """Complete a record that has been read, and raise `InputError` if it makes no sense."""
+    record = ensure_plausible(with_fleet_member(record, name))
+    # Occulta's own products carry the verdict of its own checks, and must always open again.
+    own = format is profile_file.FORMAT or format is excess_phase_file.FORMAT
+    return record if own else physically_judged(record)
 
 
 def _read_piece(format: Format, source: Source, offset: int, length: int) -> Sequence[Found]:
@@ -132,7 +153,7 @@ def _read_piece(format: Format, source: Source, offset: int, length: int) -> Seq
     part = source if whole else Source(source.content[offset : offset + length], source.name)
     try:
         return [
-            ensure_plausible(with_fleet_member(each, source.name)) if isinstance(each, Record) else each
+            _checked(format, each, source.name) if isinstance(each, Record) else each
             for each in format.read(part)
         ]
     except Exception as error:
@@ -183,6 +204,7 @@ def _pieces(source: Source) -> Iterator[Piece]:
             skipped=tuple(each for each in found if isinstance(each, Skipped)),
             refusal="; ".join(each.cause for each in found if isinstance(each, Damage)) or None,
             assumptions=tuple(dict.fromkeys((*assumed, *of_records))),
+            notes=tuple(each.text for each in found if isinstance(each, Note)),
         )
 
 
@@ -201,7 +223,9 @@ def read_pieces(content: bytes | Path, name: str) -> list[Piece]:
             raise InputError(_cause(error)) from error
         finally:
             source.close()
-    if not any(piece.records or piece.references or piece.gnss or piece.refusal for piece in pieces):
+    if not any(
+        piece.records or piece.references or piece.gnss or piece.refusal or piece.notes for piece in pieces
+    ):
         raise InputError(
             f"it holds only {skipped_soundings(pieces)}" if pieces else "it holds no occultation or sounding"
         )
@@ -213,6 +237,8 @@ def occultations_in(pieces: Sequence[Piece]) -> list[Record]:
     if refusals := [piece.refusal for piece in pieces if piece.refusal]:
         raise InputError(refusals[0])
     if not any(piece.records for piece in pieces):
+        if pieces[0].notes and not pieces[0].references:
+            raise InputError(pieces[0].notes[0])
         what = pieces[0].gnss.kind if pieces[0].gnss else "reference data"
         raise InputError(f"it holds {what} ({pieces[0].format}), and no occultation")
     return [record for piece in pieces for record in piece.records]

@@ -1,6 +1,7 @@
 """Read the ROM SAF's netCDF layout ("ROPP I/O"): excess phase and profiles of one or more occultations."""
 
 import re
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -11,9 +12,16 @@ from processing.core.checks import Check, centre_flag
 from processing.core.errors import InputError
 from processing.core.records import Direction, Event, ExcessPhase, Origin, Profile, Record, ascending_column
 from processing.core.satellites import receiver_from_code, transmitter_name
+from processing.formats.common.assumptions import assume, collected_assumptions
+from processing.formats.common.carriers import carrier_frequencies
 from processing.formats.common.interface import Format, Source
 from processing.formats.common.netcdf import NetcdfFile
-from processing.formats.common.phase_summary import carrier_frequencies, finish_excess_phase
+from processing.formats.common.phase_summary import (
+    COARSEST_PHASE,
+    COARSEST_POSITION,
+    ensure_resolved,
+    finish_excess_phase,
+)
 from processing.formats.common.tangent_track import with_track_by_altitude
 from processing.geodesy.frames import working_from_earth_fixed, working_from_true_of_date
 from processing.geodesy.time_scales import gps_from_utc
@@ -26,32 +34,69 @@ _BACKGROUND = 1 << 14
 _UNSET = 1 << 15
 # Bending angles are not interpolated across a wider gap in impact parameter (m).
 _WIDEST_GAP = 1000.0
+# The usual unit of each variable that has one, by the start of its name.
+_UNITS = {
+    **dict.fromkeys(("phase_", "r_", "impact", "alt_", "roc", "undulation"), "m"),
+    **dict.fromkeys(("lat", "lon", "azimuth"), "deg"),
+    **dict.fromkeys(("L1_freq", "L2_freq"), "Hz"),
+    "dtime": "s",
+    "snr_": "V/V",
+    "bangle": "rad",
+    "refrac": "N",
+    "dry_temp": "K",
+}
+
+
+def _by_record(file: NetcdfFile, name: str, count: int) -> Array | None:
+    """Read a variable with the records along its first axis; None if it is absent.
+
+    A variable without the dimension of records, as in a file that was squeezed, belongs to them all.
+    """
+    if (values := file.optional(name)) is None:
+        return None
+    dimensions = file.variable(name).dimensions
+    records = [
+        each for each in file.variable("leo_id").dimensions if len(file.dataset.dimensions[each]) == count
+    ]
+    records.sort(key=lambda each: bool(re.search("(?i)char|str", each)))
+    if count > 1 and records[0] in dimensions:
+        return np.moveaxis(values, dimensions.index(records[0]), 0)
+    return np.broadcast_to(values, (count, *values.shape))
 
 
 class _Occultation:
-    """One record of the file. All records share `cache`, so that each variable is read once."""
+    """One of the file's `count` records. All share `cache`, so that each variable is read once."""
 
-    def __init__(self, file: NetcdfFile, index: int, cache: dict[str, Array | None]) -> None:
+    def __init__(self, file: NetcdfFile, index: int, count: int, cache: dict[str, Array | None]) -> None:
         self.file = file
         self.index = index
+        self.count = count
         self.cache = cache
 
-    def array(self, name: str) -> Array | None:
-        """Return this record's part of a variable; None if it is absent or all missing."""
+    def array(self, name: str, dimensions: int = 1) -> Array | None:
+        """Return this record's part of a variable in SI; None if it is absent or all missing."""
         if name not in self.cache:
-            self.cache[name] = self.file.optional(name)
+            self.cache[name] = _by_record(self.file, name, self.count)
         values = self.cache[name]
-        return None if values is None or not np.isfinite(values[self.index]).any() else values[self.index]
+        if values is None or not np.isfinite(values[self.index]).any():
+            return None
+        own = np.array(values[self.index].squeeze(), ndmin=1)
+        if own.ndim != dimensions:
+            raise InputError(
+                f"{name} has {own.ndim} dimensions beside dim_unlim, but should have {dimensions}"
+            )
+        usual = next((unit for start, unit in _UNITS.items() if name.startswith(start)), None)
+        return own if usual is None else self.file.conversion(self.file.variable(name), usual)(own)
 
-    def required(self, name: str) -> Array:
-        values = self.array(name)
+    def required(self, name: str, dimensions: int = 1) -> Array:
+        values = self.array(name, dimensions)
         if values is None:
             raise InputError(f"the variable {name} is missing or has no values")
         return values
 
     def number(self, name: str) -> float | None:
         values = self.array(name)
-        return None if values is None else float(np.ravel(values)[np.isfinite(np.ravel(values))][0])
+        return None if values is None else float(values[np.isfinite(values)][0])
 
     @property
     def flags(self) -> int | None:
@@ -70,9 +115,12 @@ def _event(occultation: _Occultation) -> Event:
     index = occultation.index
     # `start_time` counts leap seconds in some files and not in others; the calendar fields are UTC.
     year, month, day, hour, minute, second = (
-        int(occultation.required(name)) for name in ("year", "month", "day", "hour", "minute", "second")
+        round(occultation.required(name)[0]) for name in ("year", "month", "day", "hour", "minute", "second")
     )
-    time = datetime(year, month, day, hour, minute, tzinfo=UTC)
+    try:
+        time = datetime(year, month, day, hour, minute, tzinfo=UTC)
+    except (ValueError, OverflowError):
+        raise InputError(f"{year}-{month}-{day} {hour}:{minute} is not a valid date and time") from None
     time += timedelta(seconds=second, milliseconds=occultation.number("msec") or 0)
     receiver = receiver_from_code(file.strings("leo_id")[index])
     code = file.strings("gns_id")[index]
@@ -100,9 +148,16 @@ def _origin(file: NetcdfFile) -> Origin:
 
 def _positions(occultation: _Occultation, name: str, time: Array, epoch: float) -> Array:
     """Read positions of shape (samples, 3), in the inertial frame that is Earth-fixed at `epoch`."""
-    positions = occultation.required(name).T
+    positions = occultation.required(name, dimensions=2)
+    if positions.shape == (3, time.size):
+        positions = positions.T
+    if positions.shape != (time.size, 3):
+        raise InputError(f"{name} does not have three coordinates for each time")
+    ensure_resolved(occultation.file, (name,), positions, "m", COARSEST_POSITION)
     frame = occultation.file.variable_text(name, "reference_frame").upper()
     if frame in ("ECF", "ECEF"):
+        if name == "r_gns":
+            assume("the transmitter is taken to be in the Earth-fixed frame of the time of reception")
         return working_from_earth_fixed(positions, time)
     if frame == "ECI":
         return working_from_true_of_date(positions, epoch)
@@ -113,7 +168,7 @@ def _phase(occultation: _Occultation, event: Event) -> ExcessPhase:
     time = occultation.required("dtime")
     epoch = gps_from_utc(event.time)
     first, second = carrier_frequencies(
-        event.transmitter, occultation.number("L1_freq"), occultation.number("L2_freq")
+        event.transmitter, occultation.number("L1_freq"), occultation.number("L2_freq"), event.mission
     )
 
     def series(*names: str) -> Array:
@@ -135,7 +190,9 @@ def _phase(occultation: _Occultation, event: Event) -> ExcessPhase:
         transmitter_position=_positions(occultation, "r_gns", time, epoch),
         checks=occultation.verdict(_PHASE_NON_NOMINAL),
     )
-    return finish_excess_phase(phase)
+    ensure_resolved(occultation.file, ("phase_L1",), phase.phase_l1, "m", COARSEST_PHASE)
+    ensure_resolved(occultation.file, ("phase_L2",), phase.phase_l2, "m", COARSEST_PHASE)
+    return finish_excess_phase(phase, check_snr=True)
 
 
 def _on_common_impact(occultation: _Occultation, suffix: str) -> Array | None:
@@ -189,17 +246,23 @@ def _profile(occultation: _Occultation, event: Event, snr: float | None) -> Prof
 def _read(source: Source) -> list[Record]:
     records: list[Record] = []
     cache: dict[str, Array | None] = {}
-    for index in range(len(source.netcdf.strings("leo_id"))):
-        occultation = _Occultation(source.netcdf, index, cache)
+    count = len(source.netcdf.strings("leo_id"))
+    if len(source.netcdf.strings("gns_id")) != count:
+        raise InputError("leo_id and gns_id do not name the same number of occultations")
+    for index in range(count):
+        occultation = _Occultation(source.netcdf, index, count, cache)
         if (occultation.flags or 0) & _BACKGROUND:
             raise InputError("it is marked as a model background, not an occultation")
         event = _event(occultation)
-        phase = None if occultation.array("phase_L1") is None else _phase(occultation, event)
-        profile = _profile(occultation, event, phase.snr if phase else None)
+        # What is assumed about one record does not concern the others.
+        with collected_assumptions() as assumed:
+            phase = None if occultation.array("phase_L1") is None else _phase(occultation, event)
         if phase is not None:
-            records.append(phase)
+            records.append(replace(phase, assumptions=tuple(assumed)))
+        with collected_assumptions() as assumed:
+            profile = _profile(occultation, event, phase.snr if phase else None)
         if phase is None or profile.by_altitude is not None or profile.by_impact is not None:
-            records.append(profile)
+            records.append(replace(profile, assumptions=tuple(assumed)))
     return records
 
 

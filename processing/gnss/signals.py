@@ -1,5 +1,6 @@
 """Carrier frequencies, and which two signals of a satellite are used."""
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -17,6 +18,18 @@ _BANDS = {
     "E": {"1": 1575.42, "5": 1176.45, "7": 1207.14, "8": 1191.795, "6": 1278.75},
     "C": {"2": 1561.098, "1": 1575.42, "6": 1268.52, "7": 1207.14, "5": 1176.45, "8": 1191.795},
     "J": {"1": 1575.42, "2": 1227.60, "5": 1176.45},
+}
+# Bands that a file may name, but that are never chosen from RINEX observations.
+_OTHER_BANDS = {"R": {"3": 1202.025, "4": 1600.995, "6": 1248.06}, "J": {"6": 1278.75}}
+# The RINEX bands of signals that go by other names. RINEX 3.02 had BeiDou's B1I in band 1.
+_SIGNAL_BANDS = {
+    "R": {"G1": "1", "G2": "2", "G3": "3"},
+    "E": {"E1": "1", "E5A": "5", "E5B": "7", "E5": "8", "E6": "6"},
+    "C": {
+        **dict.fromkeys(("B1", "B1I", "L1I", "L1Q", "C1I", "C1Q"), "2"),
+        **dict.fromkeys(("B2", "B2I", "B2B"), "7"),
+        **{"B1C": "1", "B2A": "5", "B3": "6", "B3I": "6"},
+    },
 }
 # The relative change of a GLONASS frequency from one channel to the next.
 _CHANNEL_SPACING = 0.5625 / 1602
@@ -48,6 +61,27 @@ def antex_code(satellite: str, frequency: float) -> str:
     """The ANTEX code, such as G02, of the satellite's band that is nearest to a frequency (Hz)."""
     bands = _BANDS[satellite[0]]
     return f"{satellite[0]}0{min(bands, key=lambda band: abs(1e6 * bands[band] - frequency))}"
+
+
+def signal_frequency(constellation: str, name: str) -> float | None:
+    """The carrier frequency (Hz) of a RINEX observation code such as L5Q, or of a signal such as E5a.
+
+    It is None if the constellation, given by its letter, has no such signal. GLONASS is on channel 0.
+    """
+    name = name.strip().upper()
+    code = re.fullmatch(r"[LCSDP](\d)([A-Z]|C/?A)?", name)
+    band = _SIGNAL_BANDS.get(constellation, {}).get(name) or (code[1] if code else "")
+    megahertz = (_BANDS[constellation] | _OTHER_BANDS.get(constellation, {})).get(band)
+    return None if megahertz is None else float(round(1e6 * megahertz))
+
+
+def on_glonass_channel_of(known: float, frequency: float) -> float:
+    """Move a GLONASS frequency (Hz) from channel 0 to the channel of the satellite's other, `known`, one."""
+    centres = [1e6 * each for each in _BANDS["R"].values()]
+    channel = (known / min(centres, key=lambda centre: abs(centre - known)) - 1) / _CHANNEL_SPACING
+    if frequency not in centres or abs(channel - round(channel)) > 0.01 or not -7 <= round(channel) <= 13:
+        return frequency
+    return float(round(frequency * (1 + round(channel) * _CHANNEL_SPACING)))
 
 
 def _companion(values: Mapping[str, Array], phase_code: str, letters: str) -> Array:

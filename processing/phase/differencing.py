@@ -185,6 +185,7 @@ def _ionospheric_phase(model: LinkModel, inputs: PhaseInputs) -> ExcessPhase:
         snr=inputs.raw.snr,
         code_l1=link.code[0] - path[0] if np.isfinite(link.code[0]).any() else None,
         gnss_files=inputs.chooser.as_json(),
+        assumptions=inputs.raw.assumptions,
         ionospheric=True,
     )
 
@@ -243,6 +244,7 @@ def excess_phase(inputs: PhaseInputs, recipe: Recipe) -> ExcessPhase:
         code_l1=code,
         checks=tuple(checks),
         gnss_files=inputs.chooser.as_json(),
+        assumptions=inputs.raw.assumptions,
     )
     try:
         return finish_excess_phase(phase)

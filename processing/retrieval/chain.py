@@ -41,9 +41,8 @@ def retrieve(record: Record, recipe: Recipe | None = None) -> Profile:
     checks = [check for check in record.checks if check.name in _INHERITED_CHECKS]
     inherited = len(checks)
     try:
-        if _sounds_the_ionosphere(record):
-            return retrieve_density(record, recipe, checks)
-        return _retrieve_neutral(record, recipe, checks)
+        method = retrieve_density if _sounds_the_ionosphere(record) else _retrieve_neutral
+        return replace(method(record, recipe, checks), assumptions=record.assumptions)
     except RetrievalError as error:
         if isinstance(error, RejectedError) or not failed_names(checks[inherited:]):
             raise

@@ -27,8 +27,9 @@ where the limits come from, and what no check catches."""
 
 _PROFILE_CHECKS = """\
 The limit of a check is the recipe option `quality.NAME`. The defaults are those of the recipe `default`,
-followed in parentheses by those of `geometric-optics` where they differ. One further check, `centre_flag`,
-has no option: it fails if the input's own centre marked it as bad."""
+followed in parentheses by those of `geometric-optics` where they differ. Two further checks have no option:
+`centre_flag` fails if the input's own centre marked it as bad, and `physical_range` if an imported profile
+has [impossible values](input-formats.md#physical-sense)."""
 
 _SOLUTION_CHECKS = """\
 Change a limit with `--set NAME=VALUE`. One further check, `convergence`, has no option: see

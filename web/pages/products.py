@@ -21,6 +21,7 @@ blueprint = Blueprint("pages", __name__)
 # The page shows values in its own units, so the recipe's are left out.
 _MEANINGS = {
     "centre_flag": "The originating centre's own verdict: 1 if it flagged the data.",
+    "physical_range": "The number of an imported profile's levels whose values are physically impossible.",
     **{name: re.sub(r" \(.*?\)", "", field.description or "") for name, field in Limits.model_fields.items()},
 }
 
@@ -34,7 +35,7 @@ def product(number: int) -> str:
         product=view,
         plots=profile.available(view["quantities"], bool(view["collocations"])),
         readings=profile.readings(gridded_values(current_archive(), number)),
-        formats=[each for each in formats_for(view["kind"]) if each.name not in ("nc", "tar.gz")],
+        formats=[each for each in formats_for(view["kind"]) if each.name not in ("nc", "tar.gz", "bfrprf")],
         marked_heights=profile.MARKED_HEIGHTS,
         meanings=_MEANINGS,
     )

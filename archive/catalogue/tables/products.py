@@ -275,6 +275,8 @@ class ProductDetails(Base):
     gridded: Mapped[bytes]
     # The same for each of `processing.core.gridding.UNCERTAINTIES`, apart, since few readers want them.
     uncertainties: Mapped[bytes | None]
+    # What the reader took for granted, of this product or of its input. NULL if nothing is recorded.
+    assumptions: Mapped[list[str] | None]
 
 
 class ProductInput(Base):

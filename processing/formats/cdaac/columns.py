@@ -5,9 +5,11 @@ import numpy as np
 from processing.atmosphere import moist_air
 from processing.atmosphere.soundings import thinned, within
 from processing.core.errors import InputError
+from processing.core.records import ascending_column
 from processing.core.references import ReferenceProfile
 from processing.formats.cdaac import header
 from processing.formats.common.interface import Format, Found, Source
+from processing.formats.common.physical_range import check_levels
 
 _OTHER_MODELS = ("gfsprf", "avnprf", "ncpprf", "sonprf")
 
@@ -17,13 +19,22 @@ def _read(source: Source) -> list[Found]:
     if source.name.lower().startswith(_OTHER_MODELS):
         raise InputError(f"by its name it is {source.name[:6]}, which is not from ECMWF")
     file = source.netcdf
-    event = header.event(source, file.number("lat"), file.number("lon"))
+    event = header.event(source, file.si_number("lat", usual="deg"), file.si_number("lon", usual="deg"))
+    altitude = file.series("MSL_alt", usual="km")
+    air = {
+        "pressure": file.series("Pres", usual="mb"),
+        "temperature": file.series("Temp", usual="C"),
+        "water_vapour_pressure": file.series("Vp", usual="mb"),
+    }
+    if column := ascending_column(altitude, **air):
+        # This refuses a wrong unit. Single impossible levels are dropped below.
+        check_levels(column.coordinate, column.values)
     table = np.array(
         [
-            within(file.values("MSL_alt", scale=1e3), -1e3, 150e3),
-            within(file.values("Pres", scale=100.0), 1e-6, 110e3),
-            within(file.values("Temp") + moist_air.ZERO_CELSIUS, 100, 400),
-            np.maximum(file.values("Vp", scale=100.0), 0.0),
+            within(altitude, -1e3, 150e3),
+            within(air["pressure"], 1e-6, 110e3),
+            within(air["temperature"], 100, 400),
+            np.maximum(air["water_vapour_pressure"], 0.0),
         ]
     )
     table = table[:, np.isfinite(table).all(axis=0)]

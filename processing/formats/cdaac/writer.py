@@ -1,5 +1,6 @@
 """Write a profile as CDAAC's atmPrf: netCDF-3, top level first, in km, mb and degrees Celsius."""
 
+import json
 from collections.abc import Mapping
 from datetime import timedelta
 from typing import Any, NamedTuple
@@ -110,6 +111,7 @@ def _attributes(profile: Profile, azimuth: Array) -> dict[str, Any]:
         "center": profile.origin.centre.upper(),
         "bad": "1" if failed else "0",
         "errstr": " ".join(failed),
+        **({"assumptions": json.dumps(profile.assumptions)} if profile.assumptions else {}),
         **({"comment": SIMULATED_COMMENT} if event.simulated else {}),
     }
 

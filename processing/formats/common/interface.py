@@ -7,7 +7,7 @@ A minimal reader, to be listed in `registry.FORMATS` (the registry's docstring h
 
     def _read(source: Source) -> list[Found]:
         file = source.netcdf
-        levels = ascending_column(file.values("height_km", scale=1e3), refractivity=file.values("N"))
+        levels = ascending_column(file.series("height", usual="km"), refractivity=file.series("N", usual="N"))
         return [Profile(_event(file), Origin("centre", "release"), "profile", levels)]
 
     FORMAT = Format("Example", _recognises, _read)
@@ -19,10 +19,11 @@ It judges by content alone: use `Source.has_variable` for netCDF, and `core.plai
 azimuth in degrees, `Event.time` in UTC, and NaN for missing values. Excess phase must go through
 `phase_summary.finish_excess_phase`, and soundings are best built with `soundings.collection`. If the file is
 unusable, raise `InputError` with the cause; the caller adds the file's name. If only a part is, return
-`Damage` or `Skipped` beside the rest.
+`Damage` or `Skipped` beside the rest. `NetcdfFile.series` and `units.conversion` honour the unit that a file
+states. Say what the file leaves open, and what was taken instead, with `assumptions.assume`.
 
-A reader need not unpack files, take the netCDF lock, close the source, or check that a record's time and
-position are plausible. That is done for it, and any other exception is reported as a damaged file.
+A reader need not unpack files, take the netCDF lock, close the source, or check that a record's time,
+position and values are plausible. That is done for it, and any other exception is reported as a damaged file.
 """
 
 import mmap
@@ -51,8 +52,14 @@ class Damage(NamedTuple):
     cause: str
 
 
+class Note(NamedTuple):
+    """Something to tell the user about a file that is sound, such as that it stands for a failed product."""
+
+    text: str
+
+
 # Anything that `Format.read` may return in its list.
-Found = Record | Reference | Skipped | Damage
+Found = Record | Reference | Skipped | Damage | Note
 
 
 class Source:

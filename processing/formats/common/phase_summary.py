@@ -1,19 +1,24 @@
-"""The steps that phase readers share: carrier frequencies, array checks, and the event's position and SNR."""
+"""The steps that phase readers share: checks of the arrays, and the event's position and SNR."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from processing.core.arrays import Array
+from processing.core.arrays import Array, median
 from processing.core.errors import InputError
 from processing.core.records import ExcessPhase
-from processing.core.satellites import DEFAULT_FREQUENCIES
+from processing.formats.common.netcdf import NetcdfFile
+from processing.formats.common.snr_scale import snr_factor
 from processing.geodesy.ellipsoid import geodetic
 from processing.geodesy.frames import earth_fixed_from_working
 from processing.geodesy.line_of_sight import closest_points, reference_sample, straight_line_height
 
 # The nominal height of the F region (m).
 _F_REGION = 300e3
+# The coarsest steps (m) in which a phase and a position may be stored. Single precision holds an excess phase
+# of up to 65 km so finely, and any orbit.
+COARSEST_PHASE = 4e-3
+COARSEST_POSITION = 5.0
 _PER_SAMPLE = (
     "time",
     "phase_l1",
@@ -27,28 +32,25 @@ _PER_SAMPLE = (
 )
 
 
-def carrier_frequencies(transmitter: str, first: float | None, second: float | None) -> tuple[float, float]:
-    """Return the two carrier frequencies in Hz.
-
-    Each may be stated in Hz, MHz or GHz. One that is None or 0 takes the constellation's default.
-    """
-    result = []
-    for stated, usual in zip((first, second), DEFAULT_FREQUENCIES[transmitter[0]], strict=True):
-        hertz = [stated * unit for unit in (1, 1e6, 1e9) if 1e9 < stated * unit < 2e9] if stated else [usual]
-        if not hertz:
-            raise InputError(f"the carrier frequency {stated:g} is not in the L band")
-        # Carriers are whole multiples of 500 Hz; this undoes rounding to single precision.
-        result.append(round(hertz[0] / 500) * 500.0)
-    if abs(result[0] - result[1]) < 1e8:
-        raise InputError("the two carrier frequencies are too close for an ionospheric correction")
-    return result[0], result[1]
+def ensure_resolved(
+    file: NetcdfFile, names: tuple[str, ...], metres: Array, usual: str, coarsest: float
+) -> None:
+    """Raise `InputError` if the variable that `metres` came from has steps coarser than `coarsest` (m)."""
+    variable = file.variable(*names)
+    if variable is None or variable.dtype == np.float64 or not (known := np.isfinite(metres)).any():
+        return
+    scale = file.conversion(variable, usual).scale
+    step = scale * file.step(variable.name, median(np.abs(metres[known])) / scale)
+    if step > coarsest:
+        raise InputError(f"{variable.name} is stored in steps of {step:.2g} m, too coarse for a retrieval")
 
 
-def finish_excess_phase(phase: ExcessPhase) -> ExcessPhase:
+def finish_excess_phase(phase: ExcessPhase, check_snr: bool = False) -> ExcessPhase:
     """Check an excess phase record, drop its samples without a time, and fill in what the orbits imply.
 
     That is the occultation point, rising or setting, the mean L1 SNR above the atmosphere, and whether the
-    record is ionospheric. Every reader of excess phase ends with this.
+    record is ionospheric. Every reader of excess phase ends with this. With `check_snr`, the SNR's scale is
+    checked against the phase noise, as it should be for another centre's file.
     """
     arrays = {name: getattr(phase, name) for name in _PER_SAMPLE if getattr(phase, name) is not None}
     for name, array in arrays.items():
@@ -57,14 +59,19 @@ def finish_excess_phase(phase: ExcessPhase) -> ExcessPhase:
     timed = np.isfinite(phase.time)
     if timed.sum() < 2:
         raise InputError("it has fewer than two samples")
-    if not timed.all():
-        phase = replace(phase, **{name: array[timed] for name, array in arrays.items()})
+    kept = np.flatnonzero(timed)
+    backwards = phase.time[kept[0]] > phase.time[kept[-1]] and (np.diff(phase.time[kept]) < 0).all()
+    if backwards or not timed.all():
+        kept = kept[::-1] if backwards else kept
+        phase = replace(phase, **{name: array[kept] for name, array in arrays.items()})
     height = straight_line_height(phase.receiver_position, phase.transmitter_position)
     if not np.isfinite(height).any():
         raise InputError("it has no orbit positions")
     # A record that lies mostly far above the neutral atmosphere is ionospheric, and is located where the
     # straight line passes through the F region.
     ionospheric = bool(np.nanmax(height) > _F_REGION and np.nanmedian(height) > 150e3)
+    if check_snr and not ionospheric and (factor := snr_factor(phase, height)) != 1:
+        phase = replace(phase, snr_l1=factor * phase.snr_l1, snr_l2=factor * phase.snr_l2)
     index = reference_sample(height - _F_REGION if ionospheric else height)
     point = closest_points(phase.receiver_position[index], phase.transmitter_position[index])
     latitude, longitude, _ = geodetic(earth_fixed_from_working(point, phase.time[index]))

@@ -147,6 +147,11 @@ _WORDS = {
     if symbol in ("pa", "bar", "m", "g", "rad", "s", "hz")
 } | _WORDS
 _FACTOR = re.compile(r"(10(?:\^|\*\*)[-+]?\d{1,2}|\d*\.?\d+(?:e[-+]?\d{1,2})?)[ *]*(?=[a-df-z%]|el)")
+# A remark may follow a unit, as in "V/V (1 Hz)" and "m above sea level", unless it changes the meaning.
+_REMARK = re.compile(
+    r"(?<=\S)\s+(\((?![^)]*(10|0\.|tenth|geopot|gpm|ground|agl))[^)]*\)"
+    r"|above (the )?(mean )?(sea[ -]level|msl|geoid)|a?m?sl)$"
+)
 # What files write for a unit that they do not know.
 _UNSTATED = ("", "-", "~", "?", "none", "n/a", "unknown")
 
@@ -155,8 +160,7 @@ def _normalised(unit: str) -> tuple[float, str]:
     """Split a unit into its leading factor and its symbols: (0.1, "v/v") for "0.1 Volts / volt"."""
     text = unicodedata.normalize("NFKC", unit).lower().strip()
     text = text.replace("μ", "u").replace("°", "deg ").replace("−", "-")
-    # A remark may follow, as in "V/V (1 Hz)" and "m above sea level". One that holds a factor is no remark.
-    text = re.sub(r"(?<=\S)\s+(\((?![^)]*(10|0\.|tenth))[^)]*\)|above .*|[am]+sl)$", "", text).strip("()[] ")
+    text = _REMARK.sub("", text).strip("()[] ")
     text = re.sub(r"^tenths? (of )?(an? )?", "0.1 ", text)
     # "V/V*10" says that the values were multiplied by ten.
     text = re.sub(r"^(.*[a-z])\s*[*x]\s*10$", r"0.1 \1", text)
@@ -194,8 +198,8 @@ def known_conversion(unit: str, usual: str) -> Conversion | None:
 def conversion(name: str, stated: str, usual: str) -> Conversion:
     """Return the conversion of the variable or column `name`, from the unit that its file states.
 
-    If `stated` is blank, the format's `usual` unit is taken and recorded as an assumption. Raises `InputError`
-    if the unit is unknown, or of another kind of quantity than `usual`.
+    If `stated` is blank, the format's `usual` unit is taken and recorded as an assumption. Raises
+    `InputError` if the unit is unknown, or of another kind of quantity than `usual`.
     """
     if not is_stated(stated):
         assume(f"{name} states no unit, and is taken to be in {usual}")
@@ -203,6 +207,7 @@ def conversion(name: str, stated: str, usual: str) -> Conversion:
     found = known_conversion(stated, usual)
     if found is None:
         raise InputError(
-            f"{name} has the units {stated[:40]!r}, which is not a known unit of {_kind(usual)} such as {usual}"
+            f"{name} has the units {stated[:40]!r}, "
+            f"which is not a known unit of {_kind(usual)} such as {usual}"
         )
     return found

@@ -6,9 +6,16 @@ import numpy as np
 
 from processing.core.errors import InputError
 from processing.core.records import ExcessPhase, Record
+from processing.formats.common.carriers import carrier_frequencies, stated_carrier
 from processing.formats.common.interface import Format, Source
 from processing.formats.common.netcdf import is_netcdf
-from processing.formats.common.phase_summary import carrier_frequencies, finish_excess_phase
+from processing.formats.common.phase_summary import (
+    COARSEST_PHASE,
+    COARSEST_POSITION,
+    ensure_resolved,
+    finish_excess_phase,
+)
+from processing.formats.common.sample_times import gps_seconds, seconds_after
 from processing.formats.occulta import own_attributes
 from processing.formats.occulta.series_files import Series, series_bytes
 
@@ -49,18 +56,26 @@ def _read(source: Source) -> list[Record]:
     file = source.netcdf
     own_attributes.require_layout(file, _LAYOUT_NAME, _LAYOUT)
     event = own_attributes.read_event(file)
-    epoch = file.number("epoch_gps_seconds")
-    time = file.values("time")
+    epoch = gps_seconds(file, "epoch_gps_seconds")
     if epoch is None:
         raise InputError("the attribute epoch_gps_seconds is missing")
+    time = seconds_after(file, "time", epoch)
     first, second = carrier_frequencies(
-        event.transmitter, file.number("frequency_l1"), file.number("frequency_l2")
+        event.transmitter,
+        stated_carrier(file, "frequency_l1"),
+        stated_carrier(file, "frequency_l2"),
+        event.mission,
     )
-    required = {name: file.values(name) for name in ("phase_l1", "receiver_position", "transmitter_position")}
+    required = {"phase_l1": file.series("phase_l1", usual="m")}
+    ensure_resolved(file, ("phase_l1",), required["phase_l1"], "m", COARSEST_PHASE)
+    for name in ("receiver_position", "transmitter_position"):
+        required[name] = file.table(name, usual="m", rows=3).T
+        ensure_resolved(file, (name,), required[name], "m", COARSEST_POSITION)
     optional = {
-        name: file.values(name) if file.has(name) else np.full(time.shape, np.nan)
-        for name in ("phase_l2", "snr_l1", "snr_l2")
+        name: file.series(name, usual=unit) if file.has(name) else np.full(time.shape, np.nan)
+        for name, unit in (("phase_l2", "m"), ("snr_l1", "V/V"), ("snr_l2", "V/V"))
     }
+    ensure_resolved(file, ("phase_l2",), optional["phase_l2"], "m", COARSEST_PHASE)
     phase = ExcessPhase(
         event=event,
         origin=own_attributes.read_origin(file),
@@ -68,9 +83,10 @@ def _read(source: Source) -> list[Record]:
         time=time,
         frequency_l1=first,
         frequency_l2=second,
-        open_loop_model=file.optional("open_loop_model"),
+        open_loop_model=file.optional_series("open_loop_model", usual="m"),
         gnss_files=file.text("gnss_files", longest=100_000),
-        code_l1=file.optional("code_l1"),
+        code_l1=file.optional_series("code_l1", usual="m"),
+        assumptions=own_attributes.read_assumptions(file),
         checks=own_attributes.read_checks(file),
         **required,  # type: ignore[arg-type]
         **optional,  # type: ignore[arg-type]

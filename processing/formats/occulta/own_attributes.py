@@ -12,6 +12,7 @@ from processing.core.checks import Check, failed_names, verdict
 from processing.core.errors import InputError
 from processing.core.records import ORIGIN_NAME, SATELLITE_NAME, SIMULATED_COMMENT, Event, Origin, Record
 from processing.core.software import VERSION
+from processing.core.text import printable
 from processing.formats.common.netcdf import NetcdfFile
 from processing.geodesy.time_scales import iso_time
 
@@ -42,6 +43,7 @@ def global_attributes(record: Record, layout_name: str, layout: int) -> dict[str
         "quality": verdict(record.checks),
         "failed_checks": " ".join(failed_names(record.checks)),
         "quality_checks": json.dumps([vars(check) for check in record.checks]),
+        **({"assumptions": json.dumps(record.assumptions)} if record.assumptions else {}),
     }
 
 
@@ -68,7 +70,21 @@ def _checks_adapter() -> Any:
 
 def read_checks(file: NetcdfFile) -> tuple[Check, ...]:
     """Read the QC results from the JSON in the attribute `quality_checks`."""
-    return _checks_adapter().validate_json(file.text("quality_checks", longest=100_000))
+    try:
+        return _checks_adapter().validate_json(file.text("quality_checks", longest=100_000))
+    except ValueError:
+        raise InputError("the attribute quality_checks is missing, or not a JSON list of checks") from None
+
+
+def read_assumptions(file: NetcdfFile) -> tuple[str, ...]:
+    """Read what was assumed in making the record, from the JSON in the attribute `assumptions`."""
+    try:
+        stated = json.loads(file.text("assumptions", longest=100_000) or "[]")
+    except ValueError:
+        stated = None
+    if not isinstance(stated, list):
+        raise InputError("the attribute assumptions is not a JSON list")
+    return tuple(printable(str(each)) for each in stated)
 
 
 def read_origin(file: NetcdfFile) -> Origin:
@@ -86,8 +102,8 @@ def read_event(file: NetcdfFile) -> Event:
         transmitter=matching(file, "transmitter", TRANSMITTER_NAME),
         direction=None if direction == "unknown" else direction,
         time=datetime.fromisoformat(matching(file, "time_coverage_start", r".*Z")),
-        latitude=file.number("reference_latitude"),
-        longitude=file.number("reference_longitude"),
+        latitude=file.si_number("reference_latitude", usual="deg"),
+        longitude=file.si_number("reference_longitude", usual="deg"),
         simulated=file.text("comment") == SIMULATED_COMMENT,
         named_time=datetime.strptime(minute, "%Y%m%d%H%M").replace(tzinfo=UTC),
     )

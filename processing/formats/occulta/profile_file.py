@@ -12,6 +12,7 @@ from processing.formats.common.netcdf import NetcdfFile, is_netcdf, new_netcdf, 
 from processing.formats.occulta.own_attributes import (
     global_attributes,
     matching,
+    read_assumptions,
     read_checks,
     read_event,
     read_origin,
@@ -35,6 +36,7 @@ _SCALARS = {
     **{name: (long_name, "m") for name, long_name in STRUCTURE_HEIGHTS.items()},
     **PEAK,
 }
+_DIMENSIONLESS = {"refractivity": "N", "humidity": "kg/kg", "snr": "V/V"}
 FLAGS: dict[str, dict[str, Any]] = {
     name: {"long_name": long_name, "flag_values": np.array([0, 1], "i1"), "flag_meanings": meanings}
     for name, long_name, meanings in (
@@ -135,25 +137,41 @@ def profile_bytes(profile: Profile, provenance: Mapping[str, str]) -> bytes:
         return path.read_bytes()
 
 
+def _usual_unit(name: str, units: str) -> str:
+    """Return a variable's unit in a form that tells its kind, which CF's "1" does not."""
+    if units != "1":
+        return units
+    return next((unit for word, unit in _DIMENSIONLESS.items() if word in name), units)
+
+
 def _read_column(file: NetcdfFile, dimension: str, axis: Axis) -> Column | None:
-    values = {name: file.optional(name) for name, quantity in QUANTITIES.items() if quantity.axis == axis}
-    return ascending_column(file.optional(dimension), **values)
+    values = {}
+    for name, quantity in QUANTITIES.items():
+        if quantity.axis == axis:
+            unit = _usual_unit(name, quantity.units)
+            values[name] = file.optional_series(name, usual=unit, difference=name.endswith("_uncertainty"))
+    return ascending_column(file.optional_series(dimension, usual="m"), **values)
 
 
 def _read_geometry(file: NetcdfFile) -> ReferenceGeometry:
-    stored = {name: file.optional(f"reference_{name}") for name in _VECTORS}
+    stored = {
+        name: file.optional_series(f"reference_{name}", usual=units) for name, (_, units) in _VECTORS.items()
+    }
     vectors = {
-        name: tuple(values.ravel().tolist())
+        name: tuple(values.tolist())
         for name, values in stored.items()
         if values is not None and values.size == 3 and np.isfinite(values).all()
     }
-    return ReferenceGeometry(file.number("reference_time_offset"), **vectors)
+    return ReferenceGeometry(file.si_number("reference_time_offset", usual="s"), **vectors)
 
 
 def _read(source: Source) -> list[Record]:
     file = source.netcdf
     require_layout(file, _LAYOUT_NAME, LAYOUT)
-    scalars: dict[str, Any] = {name: file.number(name) for name in (*_SCALARS, *FLAGS, "open_loop")}
+    scalars: dict[str, Any] = {
+        name: file.si_number(name, usual=_usual_unit(name, units)) for name, (_, units) in _SCALARS.items()
+    }
+    scalars |= {name: file.number(name) for name in (*FLAGS, "open_loop")}
     scalars |= {name: bool(scalars[name]) for name in (*FLAGS, "open_loop") if scalars[name] is not None}
     profile = Profile(
         event=read_event(file),
@@ -162,6 +180,7 @@ def _read(source: Source) -> list[Record]:
         by_altitude=_read_column(file, "altitude", "altitude"),
         by_impact=_read_column(file, "impact_parameter", "impact"),
         checks=read_checks(file),
+        assumptions=read_assumptions(file),
         geometry=_read_geometry(file),
         **scalars,
     )

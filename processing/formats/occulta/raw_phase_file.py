@@ -3,7 +3,6 @@
 The reference link's variables and attributes are named like the occulting link's, prefixed `reference_`.
 """
 
-import re
 from typing import Any
 
 import numpy as np
@@ -11,9 +10,12 @@ import numpy as np
 from processing.core.arrays import Array
 from processing.core.errors import InputError
 from processing.core.records import SATELLITE_NAME, SIMULATED_COMMENT, Event, Link, Origin, RawPhase, Record
+from processing.formats.common.carriers import carrier_frequencies, stated_carrier
 from processing.formats.common.interface import Format, Source
 from processing.formats.common.netcdf import NetcdfFile, is_netcdf
-from processing.formats.common.phase_summary import carrier_frequencies, strength
+from processing.formats.common.phase_summary import COARSEST_PHASE, ensure_resolved, strength
+from processing.formats.common.sample_times import gps_seconds
+from processing.formats.common.units import is_stated, known_conversion
 from processing.formats.occulta import own_attributes
 from processing.formats.occulta.own_attributes import TRANSMITTER_NAME, matching
 from processing.formats.occulta.series_files import Series, series_bytes
@@ -26,7 +28,6 @@ _QUANTITIES = {
     "code": ("m", "pseudorange"),
     "snr": ("1", "signal-to-noise ratio, V/V in 1 s"),
 }
-_METRES = ("", "m", "meter", "meters", "metre", "metres")
 _FARTHEST_ANTENNA = 100.0  # m from the centre of mass, on each axis
 
 
@@ -67,29 +68,36 @@ def raw_phase_bytes(raw: RawPhase) -> bytes:
     return series_bytes(attributes, series)
 
 
-def _link(file: NetcdfFile, prefix: str) -> Link:
+def _in_unit(file: NetcdfFile, name: str, usual: str) -> Array:
+    """Read a series in "s", "m" or "V/V", from any unit of that kind."""
+    stated = file.variable_text(name, "units")
+    if is_stated(stated) and known_conversion(stated, usual) is None:
+        wanted = {"s": "seconds after epoch_gps_seconds", "m": "metres"}.get(usual, usual)
+        raise InputError(f"{name} must be in {wanted}, but has the units {stated[:40]!r}")
+    return file.series(name, usual=usual)
+
+
+def _link(file: NetcdfFile, prefix: str, mission: str) -> Link:
     """Read and check the link whose names begin with `prefix`."""
     satellite = matching(file, f"{prefix}transmitter", f"(?i){TRANSMITTER_NAME}").upper()
-    time = file.values(f"{prefix}time")
-    if time.ndim != 1 or time.size < 2 or not (np.diff(time) > 0).all():
+    time = _in_unit(file, f"{prefix}time", "s")
+    if time.size < 2 or not (np.diff(time) > 0).all():
         raise InputError(f"{prefix}time must have two or more values, and ascend")
-    if not re.fullmatch(r"(s|sec|seconds?)?", file.variable_text(f"{prefix}time", "units").lower()):
-        raise InputError(f"{prefix}time must be in seconds after epoch_gps_seconds")
 
     def series(quantity: str) -> Array:
         name = prefix + quantity
         if not file.has(name):
             return np.full(time.size, np.nan)
-        if "snr" not in name and file.variable_text(name, "units").lower() not in _METRES:
-            raise InputError(f"{name} must be in metres")
         if "phase" in name and file.variable(name).dtype == np.float32:
             raise InputError(f"{name} is in single precision, which cannot hold a phase")
-        if (values := file.values(name)).shape != time.shape:
+        if (values := _in_unit(file, name, "V/V" if "snr" in name else "m")).shape != time.shape:
             raise InputError(f"{name} does not have one value for each time")
+        if "phase" in name:
+            ensure_resolved(file, (name,), values, "m", COARSEST_PHASE)
         return values
 
-    stated = [file.number(f"{prefix}frequency_l{band}") for band in (1, 2)]
-    if satellite[0] != "G" and None in stated:
+    first, second = (stated_carrier(file, f"{prefix}frequency_l{band}") for band in (1, 2))
+    if satellite[0] != "G" and None in (first, second):
         raise InputError(
             f"the attributes {prefix}frequency_l1 and {prefix}frequency_l2 are needed except for GPS"
         )
@@ -97,7 +105,9 @@ def _link(file: NetcdfFile, prefix: str) -> Link:
     if not np.isfinite(phase[0]).any():
         raise InputError(f"the variable {prefix}phase_l1 is missing or empty")
     model = series("open_loop_model") if file.has(f"{prefix}open_loop_model") else None
-    return Link(satellite, time, carrier_frequencies(satellite, *stated), phase, code, snr, model)
+    return Link(
+        satellite, time, carrier_frequencies(satellite, first, second, mission), phase, code, snr, model
+    )
 
 
 def _antenna(file: NetcdfFile, name: str) -> tuple[float, ...] | None:
@@ -111,20 +121,21 @@ def _antenna(file: NetcdfFile, name: str) -> tuple[float, ...] | None:
 def _read(source: Source) -> list[Record]:
     file = source.netcdf
     own_attributes.require_layout(file, _LAYOUT_NAME, _LAYOUT)
-    epoch = file.number("epoch_gps_seconds")
-    occulting = _link(file, "")
+    epoch = gps_seconds(file, "epoch_gps_seconds")
     if epoch is None:
         raise InputError("the attribute epoch_gps_seconds is missing")
     receiver = matching(file, "receiver", SATELLITE_NAME)
+    mission = matching(file, "mission", SATELLITE_NAME, receiver).lower()
+    occulting = _link(file, "", mission)
     direction = matching(file, "direction", "(?i)setting|rising|unknown", "unknown").lower()
     event = Event(
-        mission=matching(file, "mission", SATELLITE_NAME, receiver).lower(),
+        mission=mission,
         receiver=receiver,
         transmitter=occulting.satellite,
         direction=None if direction == "unknown" else direction,
         time=utc_from_gps(epoch + occulting.time[0]),
-        latitude=file.number("latitude"),
-        longitude=file.number("longitude"),
+        latitude=file.si_number("latitude", usual="deg"),
+        longitude=file.si_number("longitude", usual="deg"),
         simulated=file.text("comment") == SIMULATED_COMMENT,
     )
     raw = RawPhase(
@@ -134,14 +145,15 @@ def _read(source: Source) -> list[Record]:
         ),
         epoch,
         occulting,
-        _link(file, "reference_") if file.has("reference_time") else None,
+        _link(file, "reference_", mission) if file.has("reference_time") else None,
         orbit_name=matching(file, "orbit_name", r"(?i)(L\d\d)?").upper() or None,
-        clock_offset=file.number("clock_offset"),
+        clock_offset=file.si_number("clock_offset", usual="s"),
         occulting_antenna=_antenna(file, "occulting_antenna"),
         reference_antenna=_antenna(file, "reference_antenna"),
         ionospheric=matching(file, "region", "(?i)atmosphere|ionosphere", "atmosphere").lower()
         == "ionosphere",
         snr=strength(occulting.snr[0]),
+        assumptions=own_attributes.read_assumptions(file),
     )
     return [raw]
 

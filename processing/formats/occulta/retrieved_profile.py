@@ -15,7 +15,7 @@ from processing.formats.occulta import profile_file
 
 
 class _OwnFile:
-    """What the profile reader needs of `NetcdfFile`, for a file with exact names and no packed values."""
+    """What the profile reader needs of `NetcdfFile`, for a file with exact names, in SI, and not packed."""
 
     def __init__(self, content: bytes) -> None:
         self.index = Hdf5Index(content)
@@ -31,7 +31,10 @@ class _OwnFile:
         number = np.nan if values is None else float(values.item())
         return number if abs(number) < 1e30 else None
 
-    def optional(self, name: str) -> Array | None:
+    def si_number(self, name: str, usual: str) -> float | None:
+        return self.number(name)
+
+    def optional_series(self, name: str, usual: str, difference: bool = False) -> Array | None:
         if (stored := self.index.array(name)) is None:
             return None
         # As in `NetcdfFile`, huge values count as missing, and adding zero drops the sign of a zero.
