@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Mapping
 from datetime import UTC, date, datetime, timedelta
 
+from processing.core.satellite_names import resolve_name, without_punctuation
 from processing.core.text import suggestion
 
 # The groups: year; month and day with separators; month and day without; day of the year.
@@ -12,6 +13,8 @@ _DATE = re.compile(r"(\d{4})(?:[-/.](\d{1,2})[-/.](\d{1,2})|(\d\d)(\d\d)|[-./_]?
 # The groups: hour, minute, second and zone.
 _TIME = re.compile(r"(\d{1,2}?)(?::?(\d\d)(?::?(\d\d(?:[.,]\d+)?))?)?\s*(Z|UTC|GMT|[+ -]\d\d(?::?\d\d)?)?")
 _DATE_HELP = "write a date as 2015-01-02 or 2015.002, and a time as 2015-01-02T06:30 with an optional zone"
+# As in "Sentinel 6 Michael Freilich".
+_MOST_WORDS_IN_NAME = 4
 
 
 def _moment(text: str) -> tuple[datetime, bool]:
@@ -181,14 +184,29 @@ def plain_name(text: str) -> str:
     return text.lower()
 
 
-def satellite_name(text: str) -> str:
-    """Parse the name of a mission or receiver, dropping punctuation: `COSMIC-2` gives `cosmic2`."""
-    return re.sub(r"[._-]", "", plain_name(text))
+def satellite_names(text: str) -> tuple[str, ...]:
+    """Parse a list of missions or receivers into lower case without punctuation: `COSMIC-2` gives `cosmic2`.
+
+    Spaces separate names too, except between words that together are a known name, as in `Metop B`.
+    """
+    names = []
+    for part in re.split(r"[,;]", text):
+        remaining = [word for word in map(without_punctuation, part.split()) if word]
+        if not all(re.fullmatch(r"[a-z0-9]+", word) for word in remaining):
+            raise ValueError("a name has only letters, digits, spaces, dots, hyphens and underscores")
+        while remaining:
+            lengths = range(min(len(remaining), _MOST_WORDS_IN_NAME), 1, -1)
+            length = next((n for n in lengths if resolve_name("".join(remaining[:n]))), 1)
+            names.append("".join(remaining[:length]))
+            del remaining[:length]
+    if not names:
+        raise ValueError("give one or more, with commas between")
+    return tuple(names)
 
 
 def transmitter(text: str) -> str:
     """Parse a GNSS satellite's name into the RINEX form: `g2` gives `G02`."""
-    match = re.fullmatch(r"([GRECJ])0*(\d{1,3})", text.upper())
+    match = re.fullmatch(r"([GRECJ])0*([1-9]\d{0,2})", text.upper())
     if match is None:
         raise ValueError("write a transmitter as its constellation's letter and a number, like G02")
     return f"{match[1]}{int(match[2]):02d}"

@@ -23,6 +23,7 @@ from archive.retrievals.requests import Request
 from archive.retrievals.windows import around
 from archive.search.conditions import Condition
 from archive.search.results import count_rows
+from archive.search.satellite_choice import ensure_known_names
 from processing.core.errors import UsageError
 
 
@@ -103,6 +104,7 @@ def make_plan(session: Session, request: Request, kind: str = "profile") -> Plan
 
     This adds the version if it is new, so roll back if nothing is to come of it.
     """
+    ensure_known_names(session, request.filters)
     only = restrictions(session, request.filters)
     stale = request.which == "stale"
     version = made_version(session, request.version, request.recipe, request.settings)

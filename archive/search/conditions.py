@@ -16,6 +16,7 @@ from archive.catalogue.tables.versions import SavedProduct, SavedQuery
 from archive.catalogue.versions import ALL_VERSIONS, named_version
 from archive.core.errors import NotFoundError
 from archive.search.filters import Filters
+from archive.search.satellite_choice import ensure_known_names, satellite_choices
 from processing.core.arrays import wrap_longitude
 from processing.core.quantities import STRUCTURE_HEIGHTS
 from processing.core.text import printable
@@ -90,10 +91,8 @@ def event_conditions(filters: Filters, product: Any = Product) -> Iterator[Condi
     if filters.end:
         yield product.time <= filters.end
     yield from area_conditions(filters, product)
-    if filters.mission:
-        yield product.mission.in_(filters.mission)
-    if filters.receiver:
-        yield func.lower(product.receiver).in_(filters.receiver)
+    for choice in satellite_choices(filters):
+        yield choice.condition(product)
     if filters.transmitter:
         yield product.transmitter.in_(filters.transmitter)
     if filters.constellation:
@@ -161,6 +160,7 @@ def conditions(session: Session, filters: Filters, by_number: bool = False) -> l
     With `by_number`, the query will also name its candidates. The indexes of current products are then kept
     from the planner, which would read whole ranges of them to find those few.
     """
+    ensure_known_names(session, filters)
     if filters.saved:
         saved = select(SavedProduct.product_id).filter_by(key=saved_query(session, filters.saved).key)
         return [Product.id.in_(saved), *event_conditions(filters)]

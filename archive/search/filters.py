@@ -8,7 +8,8 @@ from typing import Any
 from archive.core import parsing
 from archive.core.parameters import Filter, parsed_values
 from processing.core.errors import UsageError
-from processing.core.satellites import CONSTELLATIONS, receiver_from_code
+from processing.core.satellite_names import resolve_name
+from processing.core.satellites import CONSTELLATIONS, Receiver, other_catalogue_names
 from processing.core.vocabulary import REFERENCES
 
 KINDS = ("profile", "moist-profile", "electron-density", "excess-phase", "raw-phase")
@@ -22,7 +23,8 @@ class Filters:
     """The filters of a product search. None means no restriction.
 
     Distances and altitudes are in metres, angles in degrees, `local_time` in hours and `critical` in Hz.
-    `bbox` is west, south, east and north, and `near` is latitude and longitude.
+    `bbox` is west, south, east and north, and `near` is latitude and longitude. `mission` and `receiver`
+    hold names as typed, without punctuation; `satellite_choice` says what they select.
     """
 
     start: datetime | None = None
@@ -54,10 +56,12 @@ class Filters:
     critical: tuple[float, float] | None = None
 
 
-def _receiver(text: str) -> str:
-    """Parse a receiver's name, or a centre's four-character code for it."""
-    name = parsing.satellite_name(text)
-    return receiver_from_code(name).name.lower() if len(name) == 4 else name
+def _receiver_in_id(word: str) -> str:
+    """Turn a centre's code for a receiver into its name. An id that an archive may hold is left alone."""
+    for mission, receiver in resolve_name(word):
+        if receiver and word not in other_catalogue_names(Receiver(mission, receiver)):
+            return receiver.lower()
+    return word
 
 
 def _occultation_id(text: str) -> str:
@@ -67,9 +71,9 @@ def _occultation_id(text: str) -> str:
         raise ValueError("write an id like G02-cosmic1c1-200901070041")
     first, second, *rest = parts
     try:
-        return "-".join([parsing.transmitter(first), second, *rest])
+        return "-".join([parsing.transmitter(first), _receiver_in_id(second), *rest])
     except ValueError:
-        return "-".join([parsing.transmitter(second), first, *rest])
+        return "-".join([parsing.transmitter(second), _receiver_in_id(first), *rest])
 
 
 def _kilometres(lowest: float, highest: float) -> Callable[[str], float]:
@@ -97,15 +101,15 @@ FILTERS = (
     Filter(
         "mission",
         "NAMES",
-        "Of these missions, like cosmic1,metop.",
-        parsing.several(parsing.satellite_name),
+        "Of these missions, like COSMIC-2,metop. A satellite's name gives that satellite.",
+        parsing.satellite_names,
         True,
     ),
     Filter(
         "receiver",
         "NAMES",
-        "Of these LEO satellites, like cosmic1c1 or C001.",
-        parsing.several(_receiver),
+        "Of these LEO satellites, like Metop-B, cosmic1c1 or C001. A mission's name gives all of its own.",
+        parsing.satellite_names,
         True,
     ),
     Filter(

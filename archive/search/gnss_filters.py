@@ -28,6 +28,14 @@ def _satellite(text: str) -> str:
     return f"{match[1]}{int(match[2]):02d}"
 
 
+def _centre(text: str) -> str:
+    """Parse an analysis centre's name as its files are read: `CODE` gives `cod`."""
+    # Imported late, since the readers are slow to load.
+    from processing.formats.rinex.fields import centre_name
+
+    return centre_name(parsing.plain_name(text))
+
+
 _LETTERS = {word: letter for letter, name in CONSTELLATIONS.items() for word in (name, letter.lower())}
 GNSS_FILTERS = (
     Filter("kind", "KIND", f"{', '.join(KINDS)}.", parsing.several(parsing.choice(KINDS)), True),
@@ -42,7 +50,7 @@ GNSS_FILTERS = (
         "centre",
         "NAMES",
         "From these analysis centres, like cod or igs.",
-        parsing.several(parsing.plain_name),
+        parsing.several(_centre),
         True,
     ),
     Filter(

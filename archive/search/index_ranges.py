@@ -20,6 +20,7 @@ from archive.catalogue.versions import ALL_VERSIONS, named_version
 from archive.search.conditions import CELL, area_conditions, narrow_cells
 from archive.search.filters import Filters
 from archive.search.order import Order, Position, as_row
+from archive.search.satellite_choice import distinct_values, satellite_choices
 
 _EARLIEST = datetime(1, 1, 2, tzinfo=UTC)
 _LATEST = datetime(9999, 1, 1, tzinfo=UTC)
@@ -56,13 +57,8 @@ class IndexRanges:
 
 
 def _transmitters(session: Session, letters: Sequence[str]) -> list[str]:
-    """List the archive's transmitters of these constellations, by a skip scan of their index."""
-    first = select(func.min(Product.transmitter).label("name")).where(Product.current).cte(recursive=True)
-    following = select(func.min(Product.transmitter)).where(
-        Product.current, Product.transmitter > first.c.name
-    )
-    names = first.union_all(select(following.scalar_subquery()).where(first.c.name.is_not(None)))
-    return [name for name in session.scalars(select(names.c.name)) if name and name[0] in letters]
+    """List the archive's transmitters of these constellations."""
+    return [name for name in distinct_values(session, Product.transmitter) if name[0] in letters]
 
 
 def usable_indexes(session: Session, filters: Filters) -> list[IndexRanges]:
@@ -73,8 +69,7 @@ def usable_indexes(session: Session, filters: Filters) -> list[IndexRanges]:
     letters = filters.constellation
     options: list[tuple[Any, Any]] = [
         *((CELL, cells) for cells in narrow_cells(filters)),
-        (func.lower(Product.receiver, type_=Product.receiver.type), filters.receiver),
-        (Product.mission, filters.mission),
+        *(choice.index_keys for choice in satellite_choices(filters)),
         (Product.transmitter, filters.transmitter or (letters and _transmitters(session, letters))),
         (Product.version_id, [named_version(session, named).id] if named else None),
     ]

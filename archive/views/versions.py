@@ -30,6 +30,7 @@ from archive.retrievals.retiring import has_lost_its_input
 from archive.search.conditions import event_conditions
 from archive.search.filters import Filters
 from archive.search.results import count_rows
+from archive.search.satellite_choice import ensure_known_names
 from archive.versions import counting, figures
 from archive.versions.counting import JUDGED
 from archive.versions.figures import ALL_DAYS, Days, Figure, FigureReader, summed
@@ -233,6 +234,7 @@ def _whole_days(filters: Filters) -> Days | None:
 
 def _daily(session: Session, filters: Filters, exact: bool) -> Callable[[Figure], Sequence[Any]]:
     """A function that gives a figure's rows under the filters, from the stored figures where it can."""
+    ensure_known_names(session, filters)
     if days := _whole_days(filters):
         return FigureReader(session, days, exact).by_day
     return lambda figure: session.execute(figure.query().where(*event_conditions(filters))).all()

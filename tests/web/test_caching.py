@@ -71,7 +71,7 @@ def test_a_download_is_built_once_for_all_ranges_and_processes(archive, client, 
     assert (part.status_code, part.data, part.headers["Occulta-Count"]) == (206, whole.data[100:200], "1")
     assert other.get(DOWNLOAD, headers={"If-None-Match": whole.headers["ETag"]}).status_code == 304
     assert len(built) == 1
-    for choice in ("&top-km=20", "&variables=refractivity", "&mission=none"):
+    for choice in ("&top-km=20", "&variables=refractivity", "&mission=paz"):
         assert client.get(DOWNLOAD + choice).data != whole.data
 
 

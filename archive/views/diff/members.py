@@ -15,6 +15,7 @@ from archive.catalogue.tables.products import QUALITIES, Product, ProductInput, 
 from archive.search.conditions import event_conditions
 from archive.search.filters import Filters
 from archive.search.results import count_rows, describe, fetch
+from archive.search.satellite_choice import ensure_known_names
 from archive.validation.computation import groups_of
 from archive.views.diff.results import ChangedVerdicts, RecipeChange, UnsharedProfiles, VersionChanges
 from processing.core.arrays import Array
@@ -64,6 +65,7 @@ def _fingerprint() -> Any:
 
 def members_of(session: Session, version: Version, filters: Filters, most: int) -> Members:
     """Read the profiles of a version that match the filters. Raises `UsageError` past `most`."""
+    ensure_known_names(session, filters)
     where = [Product.version_id == version.id, *profile_conditions(filters)]
     if count_rows(session, where, most + 1) > most:
         raise UsageError(

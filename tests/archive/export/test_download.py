@@ -87,7 +87,7 @@ def test_excess_phase_comes_as_it_arrived(filled, ropp_file, tmp_path):
 
 
 def test_no_match_gives_a_file_that_opens(filled, tmp_path):
-    download(filled, Filters(mission=("none",)), tmp_path / "out.nc")
+    download(filled, Filters(mission=("paz",)), tmp_path / "out.nc")
     with xarray.open_dataset(tmp_path / "out.nc") as dataset:
         assert dataset.refractivity.shape == (0, 601)
 

@@ -147,7 +147,7 @@ def test_the_python_for_a_large_search_joins_its_parts(site, tmp_path, monkeypat
     assert len(set(names["profiles"].id.values)) == 60
 
 
-@pytest.mark.parametrize("path", ["/", "/search?quality=any", "/search?mission=none", "/products/4", "/api"])
+@pytest.mark.parametrize("path", ["/", "/search?quality=any", "/search?mission=paz", "/products/4", "/api"])
 def test_pages_fit_a_phone(page, path):
     page.set_viewport_size({"width": 375, "height": 700})
     page.goto(path)
@@ -156,7 +156,7 @@ def test_pages_fit_a_phone(page, path):
 
 
 def test_an_empty_result_offers_to_drop_each_filter(page):
-    page.goto("/?mission=none&direction=rising")
+    page.goto("/?mission=paz&direction=rising")
     page.get_by_role("link", name="Without mission").click()
     expect(page.locator("#list tbody tr").first).to_be_visible()
 
