@@ -1,5 +1,7 @@
 """What a product holds: its record, its file and its gridded copy."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from archive.catalogue.packing import unpack_named
@@ -32,11 +34,15 @@ def original(store: Store, product: Product) -> tuple[str, bytes]:
 
 
 def record_of(store: Store, product: Product) -> Record:
-    """Read a product's record, at full resolution, from its stored file."""
+    """Read a product's record, at full resolution, from its stored file.
+
+    The receiver keeps its name in the catalogue, even if the reader now has a more exact one.
+    """
     from processing.formats.registry import read_records
 
     name, content = original(store, product)
-    return read_records(content, name)[product.record_index or 0]
+    record = read_records(content, name)[product.record_index or 0]
+    return replace(record, event=replace(record.event, mission=product.mission, receiver=product.receiver))
 
 
 def file_name(occultation: str, version: str, kind: str) -> str:

@@ -13,7 +13,7 @@ from archive.catalogue.arrays import among
 from archive.catalogue.tables.products import EVENT_COLUMNS, Occultation, Product, Version
 from archive.core.locks import Family, acquire_each, try_acquire
 from processing.core.records import Event
-from processing.core.satellites import FLEETS
+from processing.core.satellites import FLEETS, Receiver, other_catalogue_names
 from processing.geodesy.sphere import distance
 
 SAME_EVENT = timedelta(minutes=10)
@@ -21,6 +21,9 @@ _LOCKS = 64
 # Two satellites of a fleet that share one name may see the same transmitter at the same time.
 # Their events are the same only within this distance (m).
 _SAME_PLACE_IN_FLEET = 100e3
+# An occultation that is catalogued under a less exact name, such as its fleet's, must agree more closely.
+_SAME_PLACE_BY_OTHER_NAME = 25e3
+_SAME_TIME_BY_OTHER_NAME = timedelta(seconds=90)
 _NEARBY = select(Occultation).from_statement(
     text(
         "SELECT known.* FROM unnest(CAST(:receivers AS text[]), CAST(:transmitters AS text[]), "
@@ -32,7 +35,8 @@ _NEARBY = select(Occultation).from_statement(
 
 
 def _lock_number(event: Event | Occultation) -> int:
-    return zlib.crc32(f"{event.receiver} {event.transmitter}".encode()) % _LOCKS
+    # Not by receiver, which may be catalogued under several names.
+    return zlib.crc32(event.transmitter.encode()) % _LOCKS
 
 
 def lock_events(session: Session, events: Iterable[Event | Occultation]) -> None:
@@ -52,6 +56,9 @@ def _is_same(known: Occultation, event: Event) -> bool:
     if known.direction and event.direction and known.direction != event.direction:
         return False
     places = known.latitude, known.longitude, event.latitude, event.longitude
+    if known.receiver != event.receiver:
+        simultaneous = abs(known.time - event.time) <= _SAME_TIME_BY_OTHER_NAME
+        return simultaneous and None not in places and distance(*places) < _SAME_PLACE_BY_OTHER_NAME
     return event.receiver not in FLEETS or None in places or distance(*places) < _SAME_PLACE_IN_FLEET
 
 
@@ -86,10 +93,17 @@ def find_or_add(session: Session, events: Sequence[Event]) -> list[Occultation]:
     """The occultation of each event, added if it is new. Call `lock_events` first.
 
     An event matches an occultation of the same receiver and transmitter within `SAME_EVENT`. One whose
-    direction is unknown matches both setting and rising.
+    direction is unknown matches both setting and rising. Failing that, it matches one at the same time and
+    place that has a less exact name for its receiver.
     """
+    names = {
+        event.receiver: [event.receiver, *other_catalogue_names(Receiver(event.mission, event.receiver))]
+        for event in events
+    }
+    sought = [(name, event.transmitter, event.time) for event in events for name in names[event.receiver]]
     columns = {
-        f"{name}s": [getattr(event, name) for event in events] for name in ("receiver", "transmitter", "time")
+        key: [row[index] for row in sought]
+        for index, key in enumerate(("receivers", "transmitters", "times"))
     }
     known: defaultdict[tuple[str, str], list[Occultation]] = defaultdict(list)
     for occultation in session.scalars(_NEARBY, {**columns, "span": SAME_EVENT}).unique():
@@ -97,16 +111,18 @@ def find_or_add(session: Session, events: Sequence[Event]) -> list[Occultation]:
     found = []
     new = []
     for event in events:
-        pair = known[event.receiver, event.transmitter]
-        if matches := [each for each in pair if _is_same(each, event)]:
-            occultation = min(matches, key=lambda each: abs(each.time - event.time))
+        nearby = (each for name in names[event.receiver] for each in known[name, event.transmitter])
+        if matches := [each for each in nearby if _is_same(each, event)]:
+            occultation = min(
+                matches, key=lambda each: (each.receiver != event.receiver, abs(each.time - event.time))
+            )
             if occultation.direction is None and event.direction is not None:
                 _learn_direction(session, occultation, event.direction)
         else:
             occultation = Occultation(
                 name=event.identifier, **{name: getattr(event, name) for name in EVENT_COLUMNS}
             )
-            pair.append(occultation)
+            known[event.receiver, event.transmitter].append(occultation)
             new.append(occultation)
         found.append(occultation)
     if new:

@@ -131,7 +131,8 @@ def download(
     """Write the products that match the filters to a file.
 
     The extension of OUT selects the format: .nc and .csv hold profiles on a common grid, .bufr is WMO BUFR,
-    .tar.gz holds one file per product, and .atmprf.tar.gz holds CDAAC atmPrf files.
+    .tar.gz holds one file per product, .bfrprf.tar.gz holds one BUFR file per profile, and .atmprf.tar.gz
+    holds CDAAC atmPrf files.
 
     \b
     Example:

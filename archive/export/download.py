@@ -16,7 +16,7 @@ from archive.core.output_file import replacing
 from archive.core.query_limits import QueryLimits
 from archive.export.bulk_csv import write_csv
 from archive.export.bulk_netcdf import write_netcdf
-from archive.export.exchange import write_atmprf, write_bufr
+from archive.export.exchange import write_atmprf, write_bfrprf, write_bufr
 from archive.export.formats import DownloadFormat, Outcome, format_of
 from archive.export.selection import Selection, how_to_cite
 from archive.export.subsets import ensure_possible
@@ -33,6 +33,7 @@ _WRITERS = {
     "csv": write_csv,
     "tar.gz": write_tarball,
     "bufr": write_bufr,
+    "bfrprf": write_bfrprf,
     "atmprf": write_atmprf,
 }
 # The details are too large to read for this, so `xmin`, which changes with every update, stands for them.
@@ -93,7 +94,8 @@ class PreparedDownload:
     def fingerprint(self) -> str:
         """Digest everything that the file's bytes depend on, apart from the software."""
         chosen = self.selection
-        rows = chosen.session.scalar(_ROWS_DIGEST, {"numbers": list(chosen.numbers)})
+        moist = chosen.moist_numbers.values() if self.format.with_moist else ()
+        rows = chosen.session.scalar(_ROWS_DIGEST, {"numbers": [*chosen.numbers, *moist]})
         facts = self.format.name, chosen.kind, chosen.subset, chosen.query, chosen.citations, rows
         return hashlib.sha256(repr(facts).encode() + array("q", chosen.numbers).tobytes()).hexdigest()
 

@@ -8,9 +8,14 @@ from processing.core.text import printable, suggestion
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _GRIDDED = ("profile", "moist-profile", "electron-density")
-_BUFR_VARIABLES = (
+_MEASURED = (
     *("refractivity", "refractivity_uncertainty", "bending_angle", "bending_angle_uncertainty"),
     *("bending_angle_l1", "bending_angle_l2"),
+)
+_BUFR_VARIABLES = (
+    *_MEASURED,
+    *("pressure", "temperature", "specific_humidity"),
+    *("pressure_uncertainty", "temperature_uncertainty", "specific_humidity_uncertainty"),
 )
 
 
@@ -30,6 +35,8 @@ class DownloadFormat:
     gridded: bool = False
     # Of a format whose writer goes back in the file: the first bytes, which alone are known before the end.
     signature: bytes = b""
+    # Whether each dry profile comes with its moist profile, where it has one.
+    with_moist: bool = False
 
 
 @dataclass(frozen=True)
@@ -54,7 +61,22 @@ FORMATS = {
         DownloadFormat("csv", "CSV", "csv", "text/csv", kinds=_GRIDDED, gridded=True),
         DownloadFormat("tar.gz", "Files (tar.gz)", "tar.gz", "application/gzip"),
         DownloadFormat(
-            "bufr", "BUFR", "bufr", "application/x-bufr", kinds=("profile",), variables=_BUFR_VARIABLES
+            "bufr",
+            "BUFR",
+            "bufr",
+            "application/x-bufr",
+            kinds=("profile",),
+            variables=_BUFR_VARIABLES,
+            with_moist=True,
+        ),
+        DownloadFormat(
+            "bfrprf",
+            "BUFR files (tar.gz)",
+            "bfrprf.tar.gz",
+            "application/gzip",
+            kinds=("profile",),
+            variables=_BUFR_VARIABLES,
+            with_moist=True,
         ),
         DownloadFormat(
             "atmprf",
@@ -62,7 +84,7 @@ FORMATS = {
             "atmprf.tar.gz",
             "application/gzip",
             kinds=("profile",),
-            variables=(*_BUFR_VARIABLES, "dry_temperature", "dry_pressure", "optimised_bending_angle"),
+            variables=(*_MEASURED, "dry_temperature", "dry_pressure", "optimised_bending_angle"),
         ),
     )
 }

@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, cast
 
 from sqlalchemy import select
-from sqlalchemy.orm import Session
+from sqlalchemy.orm import Session, aliased, joinedload
 
 from archive.catalogue.arrays import among
 from archive.catalogue.contents import original, record_of
 from archive.catalogue.gridded_copies import product_copies
+from archive.catalogue.siblings import unindexed
 from archive.catalogue.tables.products import File, Occultation, Product, ProductDetails, Version
 from archive.search import results
 from archive.storage.store import Store
@@ -33,6 +35,20 @@ _LABELS = (
     .join_from(Product, Version)
     .join_from(Product, File)
     .join_from(Product, ProductDetails)
+)
+_MOIST = aliased(Product, name="moist")
+_MOIST_NUMBER = (
+    select(_MOIST.id)
+    .where(
+        _MOIST.occultation_id == Product.occultation_id,
+        unindexed(
+            _MOIST.version_id == Product.version_id,
+            _MOIST.kind == "moist-profile",
+            _MOIST.current,
+            _MOIST.file_id.is_not(None),
+        ),
+    )
+    .scalar_subquery()
 )
 
 
@@ -89,12 +105,32 @@ class Selection:
         """Yield the products in order, with their files' rows loaded."""
         return (each for batch in results.batches(self.session, self.numbers, Product.file) for each in batch)
 
-    def profile(self, product: Product) -> tuple[Profile, dict[str, str]]:
-        """Read a profile at full resolution, and what a file made from it should say of its source."""
+    @cached_property
+    def moist_numbers(self) -> dict[int, int]:
+        """For each product that has one, the number of its occultation's moist profile in its version."""
+        found = {}
+        for first in range(0, len(self.numbers), results.BATCH):
+            chosen = among(Product.id, list(self.numbers[first : first + results.BATCH]))
+            pairs = self.session.execute(select(Product.id, _MOIST_NUMBER).where(chosen))
+            found |= {dry: moist for dry, moist in pairs if moist is not None}
+        return found
+
+    def moist_profile(self, product: Product) -> Profile | None:
+        """Read the moist profile that goes with a dry one, if there is one."""
+        if (number := self.moist_numbers.get(product.id)) is None:
+            return None
+        return self._record(self.session.get_one(Product, number, options=[joinedload(Product.file)]))
+
+    def _record(self, product: Product) -> Profile:
         made_here = product.version.recipe is not None
         record = read_retrieved(original(self.store, product)[1]) if made_here else None
         record = record or record_of(self.store, product)
         assert isinstance(record, Profile)
+        return record
+
+    def profile(self, product: Product) -> tuple[Profile, dict[str, str]]:
+        """Read a profile at full resolution, and what a file made from it should say of its source."""
+        record = self._record(product)
         assert product.file is not None
         provenance = {
             "occultation_id": product.occultation.name,

@@ -42,6 +42,8 @@ def ensure_possible(format: DownloadFormat, kind: str, subset: Subset) -> None:
     """Refuse what the file could not hold, so that nothing asked for is quietly absent."""
     if format not in formats_for(kind):
         others = ", ".join(each.name for each in formats_for(kind))
+        if format.with_moist and kind == "moist-profile":
+            others += ". Or ask for the kind profile, whose messages include their moist profiles"
         raise UsageError(f"format '{format.name}' cannot hold {kind}; choose from: {others}")
     if kind not in GRIDDED_QUANTITIES and subset != WHOLE:
         raise UsageError(f"variables, bottom-km and top-km do not apply to {kind}")

@@ -45,12 +45,17 @@ class Message:
         values = self.array(f"#1#{key}")
         return float(values[0]) if values.size and np.isfinite(values[0]) else None
 
+    def optional_integer(self, key: str) -> int | None:
+        """Return the first value of a key as an integer; None if it is missing."""
+        value = self.number(key)
+        return None if value is None else round(value)
+
     def integer(self, key: str) -> int:
         """Return the first value of a key as an integer. Raises `InputError` if it is missing."""
-        value = self.number(key)
+        value = self.optional_integer(key)
         if value is None:
             raise InputError(f"the BUFR message has no {key}")
-        return round(value)
+        return value
 
     def text(self, key: str) -> str:
         """Return the first value of a key as text; empty if the key is absent."""

@@ -13,7 +13,6 @@ import numpy as np
 from processing.core.arrays import Array
 
 _MISSING_CENTRE = 65535
-_TABLE_VERSION = 13
 _OBSERVED = 0x80
 _HAS_LOCAL_SECTION = 0x80
 
@@ -75,24 +74,29 @@ def _section(content: bytes) -> bytes:
 
 
 def message(
-    category: tuple[int, int, int], time: datetime, sequence: int, parts: Sequence[Words], local: bytes
+    category: tuple[int, int, int],
+    time: datetime,
+    table_version: int,
+    descriptors: Sequence[int],
+    parts: Sequence[Words],
+    local: bytes,
 ) -> bytes:
-    """Assemble a message from the words in `parts`, described by the one descriptor `sequence`.
+    """Assemble a message from the words in `parts`, which `descriptors` describe.
 
     `category` is the data category with its international and local sub-categories, and `local` is the
     content of the local section.
     """
     identification = struct.pack(
         ">BHHBB3BBBH5B",
-        *(0, _MISSING_CENTRE, 0, 0, _HAS_LOCAL_SECTION, *category, _TABLE_VERSION, 0),
+        *(0, _MISSING_CENTRE, 0, 0, _HAS_LOCAL_SECTION, *category, table_version, 0),
         *time.timetuple()[:6],
     )
     # The decimal digits FXXYYY become 2, 6 and 8 bits.
-    descriptor = sequence // 100_000 << 14 | sequence // 1000 % 100 << 8 | sequence % 1000
+    coded = [each // 100_000 << 14 | each // 1000 % 100 << 8 | each % 1000 for each in descriptors]
     sections = (
         identification,
         b"\0" + local,
-        struct.pack(">BHBH", 0, 1, _OBSERVED, descriptor),
+        struct.pack(f">BHB{len(coded)}H", 0, 1, _OBSERVED, *coded),
         b"\0" + packed(parts),
     )
     body = b"".join(map(_section, sections)) + b"7777"

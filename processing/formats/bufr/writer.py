@@ -1,41 +1,45 @@
-"""Write a profile's bending angle and refractivity as a BUFR message of the WMO's sequence 3 10 026."""
+"""Write a profile as a BUFR message of the WMO's sequence 3 10 026."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from processing.core.arrays import median
-from processing.core.checks import verdict
-from processing.core.gridding import regrid
-from processing.core.records import POSITIONS, Column, Profile
+from processing.core.arrays import Array
+from processing.core.checks import failed_names
+from processing.core.records import BufrExtras, Column, Profile
 from processing.core.satellites import Receiver, wmo_identifiers
 from processing.core.subset import WHOLE, Subset
+from processing.formats.bufr.levels import (
+    BENDING_ANGLES,
+    Levels,
+    moist_levels,
+    paired_levels,
+    reference_azimuth,
+)
 from processing.formats.bufr.note import note_bytes
-from processing.formats.bufr.occultations import CENTRES, CONSTELLATIONS, NON_NOMINAL, RISING
 from processing.formats.bufr.packing import Element, Words, message, words
+from processing.formats.bufr.tables import CENTRES, CONSTELLATIONS, Flag, instrument_of
+from processing.geodesy.ellipsoid import point_under_surface
 
-# The grid to which dense profiles are thinned, and the widest gap that is interpolated across (m).
-_STEP = 100.0
-_TOP = 80e3
-_WIDEST_GAP = 1500.0
+Fields = list[tuple[Element, Any]]
+
 _SEQUENCE = 310026
+_SUB_IDENTIFIER = 1016
+# The oldest master tables that serve, so that the most decoders can read a message.
+_TABLE_VERSION = 13
+_TABLE_VERSION_WITH_SUB_IDENTIFIER = 39
 # Satellite soundings, with the international and local sub-categories of radio occultation.
 _CATEGORY = (3, 50, 14)
 # Code figures of the product type, the time significance and the first-order statistic.
 _LIMB_SOUNDING = 2
 _START_OF_PHENOMENON = 17
 _ROOT_MEAN_SQUARE = 13
-_OFFLINE = 1 << 14
-# The WMO's common code table C-8.
-_INSTRUMENTS = {"champ": 102, "cosmic1": 103, "cosmic2": 104, "metop": 202}
-# In Hz, to the element's 100 MHz. Zero means ionosphere-corrected.
-_FREQUENCIES = {"bending_angle_l1": 1.5e9, "bending_angle_l2": 1.2e9, "bending_angle": 0.0}
-# The quantities that the sequence has elements for.
-_WRITTEN = {
-    *("impact_latitude", "impact_longitude", "impact_azimuth"),
-    *(name + ending for name in ("refractivity", *_FREQUENCIES) for ending in ("", "_uncertainty")),
-}
+# Of `BENDING_ANGLES`, in Hz, to the element's 100 MHz. Zero means ionosphere-corrected.
+_FREQUENCIES = (1.5e9, 1.2e9, 0.0)
+# The checks that are made in computing excess phase.
+_PHASE_CHECKS = {"clock_jump", "raw_cycle_slips", "residual_doppler"}
 
 _LATITUDE = Element(25, 5, -9_000_000)
 _LONGITUDE = Element(26, 5, -18_000_000)
@@ -50,127 +54,155 @@ _REFRACTIVITY_ERROR = Element(14, 3)
 _STATISTIC = Element(6)
 _CONFIDENCE = Element(7)
 _LEVEL_COUNT = Element(16)
-_NO_VECTOR = [(Element(31), None)] * 3
+_POSITION = Element(31, 2, -(2**30))
+_TRANSMITTER_POSITION = Element(31, 1, -(2**30))
+_VELOCITY = Element(31, 5, -(2**30))
+# The elements of each quantity in the moist block, and of its error.
+_MOIST = {
+    "pressure": (Element(14, -1), Element(6, -1)),
+    "temperature": (Element(12, 1), Element(6, 1)),
+    "specific_humidity": (Element(14, 5), Element(9, 5)),
+}
+_NO_SURFACE_PRESSURE: Fields = [(Element(width), None) for width in (6, 17, 14, 6, 6, 6, 7)]
 
 
-def _thinned(column: Column | None, sea_level: float, subset: Subset) -> Column:
-    """Return the levels to write: those in `subset`, regridded to 100 m if they are denser than that.
-
-    `sea_level` is the value of the column's coordinate at the geoid.
-    """
-    if column is None or not (chosen := subset.names(column.values)):
-        return Column(np.empty(0), {})
-    coordinate = column.coordinate
-    values = {
-        name: column[name]
-        for name in _WRITTEN.intersection(column.values)
-        if name in chosen or name.endswith(POSITIONS)
-    }
-    if coordinate.size > 1 and median(np.diff(coordinate)) < _STEP - 1:
-        height = coordinate - sea_level
-        grid = np.arange(0, _TOP + 1, _STEP)
-        grid = grid[(grid >= height[0]) & (grid <= height[-1])]
-        values = {name: regrid(name, grid, height, each, _WIDEST_GAP) for name, each in values.items()}
-        coordinate = grid + sea_level
-    kept = subset.levels(np.round(coordinate - sea_level, 3))
-    return Column(coordinate[kept], {name: each[kept] for name, each in values.items()})
+def _flags(profile: Profile, moist: Profile | None, near_real_time: bool) -> Flag:
+    """Return the quality flags. Those of a message that the profile was read from are kept."""
+    if profile.bufr is not None and profile.bufr.flags is not None:
+        flags = Flag(profile.bufr.flags)
+    else:
+        flags = Flag(0) if near_real_time else Flag.OFFLINE
+    if failed := failed_names(profile.checks):
+        # GSI and DART look only at the flag of the quantity that they use.
+        flags |= Flag.NON_NOMINAL | Flag.BENDING_ANGLE | Flag.REFRACTIVITY
+    if _PHASE_CHECKS.intersection(failed):
+        flags |= Flag.EXCESS_PHASE
+    # A rejected moist profile leaves bit 1 alone, since that would discard good bending angles too.
+    if moist is not None and (failed or failed_names(moist.checks)):
+        flags |= Flag.METEOROLOGY
+    if profile.event.direction == "rising":
+        flags |= Flag.RISING
+    if profile.open_loop:
+        flags |= Flag.OPEN_LOOP
+    return flags
 
 
-def _with_error(
-    element: Element, value: Any, error_element: Element, error: Any
-) -> list[tuple[Element, Any]]:
-    """Return the fields of a value and its error, which is marked as a root mean square."""
-    return [(element, value), (_STATISTIC, _ROOT_MEAN_SQUARE), (error_element, error), (_STATISTIC, None)]
+def _vector(element: Element, vector: tuple[float, ...] | None) -> Fields:
+    return [(element, component) for component in vector or (None,) * 3]
 
 
-def _azimuth(rays: Column | None) -> float | None:
-    """Return the azimuth of the lowest ray that has one."""
-    known = rays["impact_azimuth"] if rays and "impact_azimuth" in rays else np.empty(0)
-    return next(iter(known[np.isfinite(known)]), None)
+def _centre_of_curvature(profile: Profile) -> tuple[float, ...] | None:
+    """Return the centre that the profile states, or else the one that its place and radius imply."""
+    latitude, longitude, radius = profile.event.latitude, profile.event.longitude, profile.radius_of_curvature
+    if profile.geometry.centre_of_curvature or latitude is None or longitude is None or radius is None:
+        return profile.geometry.centre_of_curvature
+    return tuple(point_under_surface(latitude, longitude, radius))
 
 
-def _confidence(good: bool) -> tuple[Element, int]:
-    """Return the per cent confidence field: 100 for a profile that passed QC, otherwise 0."""
-    return _CONFIDENCE, 100 if good else 0
-
-
-def _header(profile: Profile, good: bool) -> Words:
-    event = profile.event
+def _header(profile: Profile, receiver: Receiver, flags: Flag, azimuth: float | None) -> Words:
+    """Encode everything before the first block of levels."""
+    event, geometry, stated = profile.event, profile.geometry, profile.bufr or BufrExtras()
     time = event.time
-    flags = _OFFLINE
-    if not good:
-        flags |= NON_NOMINAL
-    if event.direction == "rising":
-        flags |= RISING
     centre = next((code for code, name in CENTRES.items() if name == profile.origin.centre), None)
+    software = re.fullmatch(r"bufr-(\d+)", profile.origin.release)
     constellation = next(code for code, letter in CONSTELLATIONS.items() if letter == event.transmitter[0])
+    confidence = 100 if stated.confidence is None else stated.confidence
     return words(
-        (Element(10), wmo_identifiers(Receiver(event.mission, event.receiver))[0]),
-        (Element(11), _INSTRUMENTS.get(event.mission)),
+        (Element(10), stated.satellite or wmo_identifiers(receiver)[0]),
+        (Element(11), stated.instrument or instrument_of(receiver)),
         (Element(8), centre),
         (Element(8), _LIMB_SOUNDING),
-        (Element(14), None),  # software
+        (Element(14), int(software[1]) if software else None),
         (Element(5), _START_OF_PHENOMENON),
         *zip(map(Element, (12, 4, 6, 5, 6)), time.timetuple(), strict=False),  # year to minute
         (Element(16, 3), time.second + time.microsecond // 1000 / 1e3),
-        (Element(16), flags),
-        _confidence(good),
-        *_NO_VECTOR * 2,  # the receiver's position and velocity
+        (Element(16), int(flags)),
+        (_CONFIDENCE, 0 if Flag.NON_NOMINAL in flags else confidence),
+        *_vector(_POSITION, geometry.receiver_position),
+        *_vector(_VELOCITY, geometry.receiver_velocity),
         (Element(9), constellation),
         (Element(17), int(event.transmitter[1:])),
-        *_NO_VECTOR * 2,  # the transmitter's
-        (Element(18, 3, -4096), None),  # time from the start to the occultation point
+        *_vector(_TRANSMITTER_POSITION, geometry.transmitter_position),
+        *_vector(_VELOCITY, geometry.transmitter_velocity),
+        (Element(18, 3, -4096), geometry.time_offset),
         (_LATITUDE, event.latitude),
         (_LONGITUDE, event.longitude),
-        *_NO_VECTOR,  # the centre of curvature
+        *_vector(_POSITION, _centre_of_curvature(profile)),
         (_RADIUS, profile.radius_of_curvature),
-        (_AZIMUTH, _azimuth(profile.by_impact)),
+        (_AZIMUTH, azimuth),
         (Element(15, 2, -15_000), profile.geoid_undulation),
     )
 
 
-def _rays(rays: Column, good: bool) -> list[Words]:
-    """Encode the bending angle block: the number of levels, then each level."""
-    value = rays.values.get
-    count = rays.coordinate.size
-    fields: list[tuple[Element, Any]] = [
-        (_LATITUDE, value("impact_latitude")),
-        (_LONGITUDE, value("impact_longitude")),
-        (_AZIMUTH, value("impact_azimuth")),
+def _errors(*fields: tuple[Element, Any]) -> Fields:
+    """Mark fields as root mean square errors of the values before them."""
+    return [(_STATISTIC, _ROOT_MEAN_SQUARE), *fields, (_STATISTIC, None)]
+
+
+def _block(count: int, fields: Fields, measured: Array | None, flags: Flag, own: Flag) -> list[Words]:
+    """Encode the number of levels, then each level with its per cent confidence.
+
+    That is 0 if the profile or the block's `own` stage is flagged, and missing where nothing is `measured`.
+    """
+    level = 0 if flags & (Flag.NON_NOMINAL | own) else 100
+    confidence = None if measured is None else np.where(np.isfinite(measured), level, np.nan)
+    return [words((_LEVEL_COUNT, count)), words(*fields, (_CONFIDENCE, confidence), repeats=count)]
+
+
+def _bending_block(levels: Levels, flags: Flag) -> list[Words]:
+    value = levels.values.get
+    fields: Fields = [
+        (_LATITUDE, levels.latitude),
+        (_LONGITUDE, levels.longitude),
+        (_AZIMUTH, levels.azimuth),
         (Element(8), len(_FREQUENCIES)),
     ]
-    for name, frequency in _FREQUENCIES.items():
-        fields += [(_FREQUENCY, frequency), (_RADIUS, rays.coordinate)]
-        fields += _with_error(_BENDING_ANGLE, value(name), _BENDING_ANGLE_ERROR, value(f"{name}_uncertainty"))
-    return [words((_LEVEL_COUNT, count)), words(*fields, _confidence(good), repeats=count)]
+    for name, frequency in zip(BENDING_ANGLES, _FREQUENCIES, strict=True):
+        fields += [(_FREQUENCY, frequency), (_RADIUS, levels.impact_parameter), (_BENDING_ANGLE, value(name))]
+        fields += _errors((_BENDING_ANGLE_ERROR, value(f"{name}_uncertainty")))
+    return _block(levels.altitude.size, fields, value("bending_angle"), flags, Flag.BENDING_ANGLE)
 
 
-def _refractivity(levels: Column, good: bool) -> list[Words]:
-    """Encode the refractivity block: the number of levels, then each level."""
+def _refractivity_block(levels: Levels, flags: Flag) -> list[Words]:
     value = levels.values.get
-    count = levels.coordinate.size
-    fields = _with_error(
-        _REFRACTIVITY, value("refractivity"), _REFRACTIVITY_ERROR, value("refractivity_uncertainty")
-    )
-    height = (_HEIGHT, levels.coordinate)
-    return [words((_LEVEL_COUNT, count)), words(height, *fields, _confidence(good), repeats=count)]
+    fields: Fields = [(_HEIGHT, levels.altitude), (_REFRACTIVITY, value("refractivity"))]
+    fields += _errors((_REFRACTIVITY_ERROR, value("refractivity_uncertainty")))
+    return _block(levels.altitude.size, fields, value("refractivity"), flags, Flag.REFRACTIVITY)
 
 
-def bufr_bytes(profile: Profile, provenance: Mapping[str, str], subset: Subset = WHOLE) -> bytes:
-    """Encode a profile as one BUFR message, with `provenance` in its local section.
+def _moist_block(levels: Column, flags: Flag) -> list[Words]:
+    value = levels.values.get
+    fields: Fields = [(_HEIGHT, levels.coordinate)]
+    fields += [(element, value(name)) for name, (element, _) in _MOIST.items()]
+    fields += _errors(*((element, value(f"{name}_uncertainty")) for name, (_, element) in _MOIST.items()))
+    return _block(levels.coordinate.size, fields, levels.coordinate, flags, Flag.METEOROLOGY)
 
-    Levels denser than 100 m are regridded to 100 m, up to 80 km. Orbits, temperature and humidity are not
-    written, nor are the bending angles of an airborne receiver.
+
+def bufr_bytes(
+    profile: Profile,
+    provenance: Mapping[str, str],
+    subset: Subset = WHOLE,
+    moist: Profile | None = None,
+    near_real_time: bool = False,
+) -> bytes:
+    """Encode a dry profile, and the same event's `moist` profile if given, as one BUFR message.
+
+    `provenance` goes into the local section. `levels.paired_levels` says which levels are written.
     """
-    good = verdict(profile.checks) == "good"
-    # The sequence cannot say that a receiver is inside the atmosphere, where rays bend less.
-    from_space = profile.receiver_altitude is None and profile.radius_of_curvature is not None
-    sea_level = (profile.radius_of_curvature or 0.0) + (profile.geoid_undulation or 0.0)
+    receiver = Receiver(profile.event.mission, profile.event.receiver)
+    flags = _flags(profile, moist, near_real_time)
+    azimuth = reference_azimuth(profile)
+    levels = paired_levels(profile, azimuth, subset)
     parts = [
-        _header(profile, good),
-        *_rays(_thinned(profile.by_impact if from_space else None, sea_level, subset), good),
-        *_refractivity(_thinned(profile.by_altitude, 0.0, subset), good),
-        # No levels of temperature and humidity, and no surface pressure.
-        words((_LEVEL_COUNT, 0), *((Element(width), None) for width in (6, 17, 14, 6, 6, 6, 7))),
+        _header(profile, receiver, flags, azimuth),
+        *_bending_block(levels, flags),
+        *_refractivity_block(levels, flags),
+        *_moist_block(moist_levels(profile, moist, subset), flags),
+        words(*_NO_SURFACE_PRESSURE),
     ]
-    return message(_CATEGORY, profile.event.time, _SEQUENCE, parts, note_bytes(profile, provenance))
+    descriptors, tables = [_SEQUENCE], _TABLE_VERSION
+    if (sub_identifier := wmo_identifiers(receiver)[1]) is not None:
+        descriptors.append(_SUB_IDENTIFIER)
+        parts.append(words((Element(16), sub_identifier)))
+        tables = _TABLE_VERSION_WITH_SUB_IDENTIFIER
+    return message(_CATEGORY, profile.event.time, tables, descriptors, parts, note_bytes(profile, provenance))

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import eccodes
 import netCDF4
 import numpy as np
 import pytest
@@ -18,15 +17,8 @@ from processing.formats.bufr.writer import bufr_bytes
 from processing.formats.cdaac.writer import atmprf_bytes
 from processing.formats.registry import read_records
 from processing.retrieval import retrieve
+from tests.support.bufr import decoded
 from tests.support.samples import made_up_profile, simulated
-
-
-def decoded(content, *keys):
-    handle = eccodes.codes_new_from_message(content)
-    eccodes.codes_set(handle, "unpack", 1)
-    found = [eccodes.codes_get_array(handle, key, float) for key in keys]
-    eccodes.codes_release(handle)
-    return [np.where(values < -1e99, np.nan, values) for values in found]
 
 
 @pytest.fixture(scope="module")
@@ -65,16 +57,19 @@ def test_the_levels_decode_to_what_was_written(retrieved):
     keys = "height", "atmosphericRefractivity", "impactParameter", "bendingAngle", "meanFrequency", "latitude"
     height, refractivity, impact, bending, frequency, latitude = decoded(bufr_bytes(retrieved, {}), *keys)
     levels, rays = retrieved.by_altitude, retrieved.by_impact
-    assert set(np.diff(height)) == {100}
-    assert height[0] - levels.coordinate[0] < 100
-    expected = np.exp(np.interp(height, levels.coordinate, np.log(levels["refractivity"])))
-    assert refractivity[::2] == pytest.approx(expected, abs=5.1e-4)
+    assert set(np.diff(impact[::3]).round(-1)) == {100, 200, 400}
+    assert impact[0] - rays.coordinate[0] < 100
+    cells = np.gradient(impact[::3])[:, None] * np.linspace(-0.495, 0.495, 100)
+    expected = np.interp(height[:, None] + cells, levels.coordinate, levels["refractivity"]).mean(axis=1)
+    assert refractivity[::2][1:-1] == pytest.approx(expected[1:-1], rel=1e-5, abs=5.1e-4)
     assert latitude[1:] == pytest.approx(
         np.interp(impact[::3], rays.coordinate, rays["impact_latitude"]), abs=1e-3
     )
     for hertz, name in ((0, "bending_angle"), (1.5e9, "bending_angle_l1")):
-        expected = np.interp(impact[frequency == hertz], rays.coordinate, rays[name])
-        assert bending[::2][frequency == hertz] == pytest.approx(expected, rel=2e-3, abs=2e-7)
+        expected = np.interp(impact[frequency == hertz][:, None] + cells, rays.coordinate, rays[name]).mean(
+            axis=1
+        )
+        assert bending[::2][frequency == hertz][1:-1] == pytest.approx(expected[1:-1], rel=2e-4, abs=2e-8)
 
 
 def test_real_messages_come_back_with_the_same_values(data):
