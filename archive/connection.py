@@ -6,8 +6,9 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager, nullco
 from dataclasses import replace
 from enum import Enum, auto
 
+import psycopg
 from psycopg.errors import InsufficientPrivilege
-from sqlalchemy import Engine, create_engine, make_url
+from sqlalchemy import Engine, create_engine, event, make_url
 from sqlalchemy.exc import ArgumentError, OperationalError, ProgrammingError
 from sqlalchemy.orm import Session
 
@@ -17,6 +18,7 @@ from archive.core.command_name import application_name
 from archive.core.errors import NoArchiveError, ServiceError, StoreError
 from archive.core.location import Location
 from archive.core.lock_waits import announcing_waits
+from archive.core.pooler import Connection, shares_sessions
 from archive.core.query_limits import QueryLimits
 from archive.core.secrets import without_secrets
 from archive.core.settings import current_settings
@@ -39,15 +41,40 @@ def _engine(address: str, connections: int) -> Engine:
         raise UsageError("OCCULTA_DATABASE_URL is not a URL like postgresql://user@host/name") from None
     if url.get_backend_name() not in ("postgresql", "postgres"):
         raise UsageError(f"OCCULTA_DATABASE_URL is {without_secrets(address)}; only PostgreSQL is supported")
-    defaults = {"connect_timeout": "15", "options": "-c timezone=UTC", "client_encoding": "utf8"}
+    defaults = {"connect_timeout": "15", "client_encoding": "utf8"}
     defaults["application_name"] = application_name()
     url = url.set(drivername="postgresql+psycopg", query={**defaults, **url.query})
-    return create_engine(
+    engine = create_engine(
         url,
         pool_pre_ping=True,
         max_overflow=max(connections - _KEPT_CONNECTIONS, 0),
         pool_size=_KEPT_CONNECTIONS,
     )
+    _prepare_connections(engine, without_secrets(address))
+    return engine
+
+
+def _prepare_connections(engine: Engine, address: str) -> None:
+    """Put each new connection in UTC, and refuse a pooler that does not keep sessions."""
+    _, parameters = engine.dialect.create_connect_args(engine.url)
+    keeps_sessions = False
+
+    def prepare(connection: Connection, _: object) -> None:
+        nonlocal keeps_sessions
+        if not keeps_sessions and shares_sessions(connection, lambda: psycopg.connect(**parameters)):
+            connection.close()
+            raise ServiceError(
+                f"the database at {address} is behind a pooler in transaction mode, which breaks Occulta's "
+                "locks and prepared statements. Set pool_mode = session in PgBouncer, or connect to "
+                "PostgreSQL directly"
+            )
+        keeps_sessions = True
+        # Not with the startup parameter `options`, which PgBouncer refuses.
+        if connection.info.parameter_status("TimeZone") != "UTC":
+            connection.execute("SET TIME ZONE 'UTC'")
+            connection.commit()
+
+    event.listen(engine, "connect", prepare, insert=True)
 
 
 def _store(location: Location) -> Store:

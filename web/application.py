@@ -13,7 +13,7 @@ from web.api import products as product_api
 from web.api import runs as run_api
 from web.api import validation as validation_api
 from web.api import versions as version_api
-from web.common import admission, caching, display, errors, sending
+from web.common import admission, caching, display, errors, proxy, sending
 from web.pages import gnss, home, manual, products, runs, search, solutions, status, validation, versions
 
 _POLICY = (
@@ -49,6 +49,7 @@ def create_application(archive: Archive | None = None) -> Flask:
     admission.register(application)
     display.register(application)
     errors.register(application)
+    application.wsgi_app = proxy.ForwardedAddress(application.wsgi_app)  # type: ignore[method-assign]
     return application
 
 

@@ -3,19 +3,21 @@
 import os
 import re
 from functools import lru_cache
+from ipaddress import IPv4Network, IPv6Network, ip_network
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, AliasChoices, BeforeValidator, Field, ValidationError, model_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
-from archive.core.parsing import number
+from archive.core.parsing import number, words
 from processing.core.errors import UsageError
 from processing.core.text import printable
 
 PREFIX = "OCCULTA_"
 TIME_OF_DAY = re.compile(r"([01]?\d|2[0-3]):([0-5]\d)")
 INTERVAL = re.compile(r"every\s*([1-9]\d{0,4})\s*(s|min|h)")
+Network = IPv4Network | IPv6Network
 _LOG_LEVELS = ("debug", "info", "warning", "error")
 
 
@@ -47,6 +49,24 @@ def _schedule(text: str) -> str:
 def _web_address(text: str | None) -> str | None:
     if text and not text.lower().startswith(("http://", "https://")):
         raise ValueError("must start with http:// or https://")
+    return text
+
+
+def networks(text: str) -> list[Network]:
+    """Parse a list of IP addresses and networks. Raises `ValueError`, naming an entry that is neither."""
+    found = []
+    for word in words(text):
+        try:
+            found.append(ip_network(word.strip("[]"), strict=False))
+        except ValueError:
+            raise ValueError(
+                f"has '{printable(word, 80)}'; write IP addresses or networks, like 127.0.0.1, 10.0.0.0/8"
+            ) from None
+    return found
+
+
+def _network_list(text: str) -> str:
+    networks(text)
     return text
 
 
@@ -107,6 +127,12 @@ class Settings(BaseSettings):
     task_seconds: Annotated[float, _between(1, 86400)] = _setting(
         600, _RUNNING, "How long a worker may take for a solution or a batch of retrievals"
     )
+    broker_seconds: Annotated[float, _between(300, 7 * 86400)] | None = _setting(
+        None,
+        _RUNNING,
+        "How long your own broker waits for a message to be acknowledged; tasks are kept shorter. "
+        "Unset: 1800 for RabbitMQ and 3600 for Redis",
+    )
     quarantine_days: Annotated[float, _between(1, 36500)] = _setting(
         30, _RUNNING, "How long a removed file is kept"
     )
@@ -123,6 +149,12 @@ class Settings(BaseSettings):
     )
     site_cache_mb: Annotated[int, _whole(0, 10**9)] = _setting(
         2000, _SITE, "The most megabytes of downloads and plots in `site-cache` in the home. 0 keeps none"
+    )
+    trusted_proxies: Annotated[str, AfterValidator(_network_list)] = _setting(
+        "",
+        _SITE,
+        "The IP addresses or networks of the reverse proxies whose `X-Forwarded-` headers are believed. "
+        "Unset: only `X-Forwarded-Proto` is, from this machine",
     )
 
     nightly_at: Annotated[str, AfterValidator(_schedule)] = _setting(
@@ -162,7 +194,13 @@ class Settings(BaseSettings):
         "NOAA's radiosonde archive",
     )
     era5_url: str = _setting("https://cds.climate.copernicus.eu/api", _FETCHING, "The Climate Data Store")
-    products_url: str = _setting("", _FETCHING, "The address template of orbit and clock products")
+    igs_url: str = _setting(
+        "https://igs.bkg.bund.de/root_ftp/IGS/products", _FETCHING, "The IGS's orbits and clocks, at BKG"
+    )
+    gfz_url: str = _setting("https://isdc-data.gfz.de/gnss/products", _FETCHING, "GFZ's orbits and clocks")
+    products_url: str = _setting(
+        "", _FETCHING, "The address template of orbit and clock products. Unset: those of the IGS"
+    )
     era5_key: str | None = _setting(
         None,
         _FETCHING,

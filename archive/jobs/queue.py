@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 
 from celery import Celery
 from kombu.exceptions import OperationalError
@@ -11,10 +12,12 @@ from archive.catalogue.tables.products import ArchiveIdentity
 from archive.connection import Archive
 from archive.core.errors import ServiceError
 from archive.core.location import Location
+from archive.core.notices import notice
 from archive.core.secrets import without_secrets
 from archive.core.settings import current_settings
 from archive.jobs.records import Ticket
 from archive.jobs.stages import Stage
+from archive.jobs.time_limits import time_limits
 from archive.services import broker
 from processing.core.errors import UsageError
 
@@ -28,6 +31,15 @@ _SCHEMES = ("redis://", "rediss://", "redis+socket://", "amqp://", "amqps://", "
 _EMBEDDED_POLL = 0.05
 
 
+@cache
+def _say_once_that_tasks_are_shortened(allowed: float, broker_seconds: float) -> None:
+    notice(
+        f"Tasks are limited to {allowed:g} s, which is less than OCCULTA_TASK_SECONDS, because the broker "
+        f"waits only {broker_seconds:g} s for one. To allow more, raise OCCULTA_BROKER_SECONDS, and on "
+        "RabbitMQ also its consumer_timeout."
+    )
+
+
 def make_celery(location: Location) -> Celery:
     """A Celery application on the location's broker, with no tasks yet."""
     url = location.broker_url or ""
@@ -35,6 +47,9 @@ def make_celery(location: Location) -> Celery:
         raise UsageError(
             f"OCCULTA_BROKER_URL is '{without_secrets(url)}'; it must start with redis:// or amqp://"
         )
+    limits, wanted = time_limits(url), current_settings().task_seconds
+    if (allowed := limits.allowed(wanted)) < wanted:
+        _say_once_that_tasks_are_shortened(allowed, limits.broker)
     celery = Celery("occulta", set_as_current=False)
     celery.conf.update(
         # These two outrank a CELERY_BROKER_URL that the user has set for another program.
@@ -43,15 +58,16 @@ def make_celery(location: Location) -> Celery:
         task_ignore_result=True,
         task_acks_late=True,
         task_reject_on_worker_lost=True,
-        task_time_limit=current_settings().task_seconds,
-        worker_prefetch_multiplier=2,
+        task_time_limit=allowed,
+        worker_prefetch_multiplier=limits.prefetch,
         worker_enable_remote_control=False,
         broker_connection_retry_on_startup=True,
         broker_connection_max_retries=None,
         worker_cancel_long_running_tasks_on_connection_loss=False,
     )
-    if broker.is_embedded(url):
-        celery.conf.broker_transport_options = {"polling_interval": _EMBEDDED_POLL}
+    if url.startswith("redis"):
+        polling = {"polling_interval": _EMBEDDED_POLL} if broker.is_embedded(url) else {}
+        celery.conf.broker_transport_options = {"visibility_timeout": limits.broker, **polling}
     return celery
 
 
@@ -73,6 +89,7 @@ class Sender:
 
     def __init__(self, archive: Archive, location: Location) -> None:
         self.celery = make_celery(location)
+        self._limits = time_limits(location.broker_url or "")
         self.queues = queue_names(archive)
         self.address = without_secrets(location.broker_url or "")
 
@@ -95,7 +112,7 @@ class Sender:
                 WORK_TASK,
                 args=[*ticket, list(work)],
                 queue=self.queues[stage.queue],
-                time_limit=stage.seconds,
+                time_limit=stage.seconds and self._limits.allowed(stage.seconds),
             )
 
     def close(self) -> None:

@@ -39,6 +39,8 @@ def serve(
         # Every byte must pass the worker's check for a stalled client.
         "--no-sendfile",
         "--preload",
+        # Which proxies to believe is decided by `web.common.proxy` alone.
+        "--forwarded-allow-ips=",
         "--limit-request-line=8190",
         "--limit-request-fields=100",
         "--limit-request-field_size=8190",

@@ -19,6 +19,7 @@ from typing import Any
 from gunicorn.workers.sync import SyncWorker  # type: ignore[import-untyped]
 
 from web.common.plot_process import PLOT_PROCESS
+from web.common.proxy import came_through_proxy
 
 # In each worker process. The shares add up to less, which leaves room for /health and for new connections.
 MOST_CONNECTIONS = 256
@@ -29,8 +30,6 @@ STALL_SECONDS = 60.0
 INTERIM_SECONDS = 45.0
 _TICK = 0.25
 _UNSENT_BYTES = 256 * 1024
-# Some proxies take an interim answer for the final one.
-_PROXY_HEADERS = {"VIA", "FORWARDED", "X-FORWARDED-FOR", "X-FORWARDED-PROTO", "X-FORWARDED-HOST", "X-REAL-IP"}
 
 
 def _readable(connection: Any, seconds: float = 0.0) -> bool:
@@ -66,7 +65,8 @@ class Client(socket.socket):
 
     def note_request(self, request: Any) -> None:
         """Record that the whole request has arrived."""
-        proxied = any(name in _PROXY_HEADERS for name, _ in request.headers)
+        # Some proxies take an interim answer for the final one.
+        proxied = came_through_proxy(name for name, _ in request.headers)
         self.takes_interim = request.version >= (1, 1) and not proxied
         self._asked = True
 
