@@ -1,10 +1,13 @@
 """Commands that bring data in unattended: from remote sources, and from a watched folder."""
 
+from contextlib import ExitStack
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from archive.cli.common.asking import confirm, yes_option
 from archive.cli.common.options import json_option, recipe_option
 from archive.cli.common.output import print_json, progress, say, until_stopped
 from archive.core import parsing
@@ -30,6 +33,8 @@ def _finish(summary: "FetchSummary", as_json: bool) -> None:
 
     for address in summary.missing:
         say(f"Missing {address}")
+    for advice in summary.advice:
+        say(advice)
     for problem in summary.problems:
         say(f"Error: {problem}")
     if as_json:
@@ -45,24 +50,29 @@ def _finish(summary: "FetchSummary", as_json: bool) -> None:
 @click.option("--start", metavar="DATE", help="The first day to fetch. Required with a SOURCE.")
 @click.option("--end", metavar="DATE", help="The last day to fetch. Default: the same as --start.")
 @click.option(
-    "--mission", metavar="NAMES", multiple=True, help="For cdaac and aws: the missions, such as cosmic2."
+    "--mission",
+    metavar="NAMES",
+    multiple=True,
+    help="For cdaac and aws: the missions, such as cosmic2 or Metop-B.",
 )
 @click.option(
     "--type",
     metavar="NAMES",
     multiple=True,
-    help="The file types. For cdaac: conPhs (default), atmPrf and others. "
-    "For aws: l1b (default), l2a or l2b.",
+    help="The file types. For cdaac: phase (default; conPhs or else atmPhs), atmPrf and others. "
+    "For aws: l1b (default), l2a or l2b. For products: orbit and clock (default: both).",
 )
 @click.option(
     "--stream",
     metavar="NAME",
-    help="For cdaac: the processing stream, such as nrt (default), postProc or repro2021.",
+    help="For cdaac: the processing stream, such as nrt, postProc or repro2021. For products: final or "
+    "rapid. Default: the best that has the day.",
 )
 @click.option(
     "--centre",
     metavar="NAME",
-    help="For aws: the processing centre, one of ucar (default), romsaf, jpl or eumetsat.",
+    help="For aws: the processing centre, one of ucar (default), romsaf, jpl or eumetsat. "
+    "For products: igs (default) or gfz.",
 )
 @click.option(
     "--layout", metavar="NAME", help="For aws: the version of the file layout, v1.1 (default) or v2.0."
@@ -80,11 +90,13 @@ def _finish(summary: "FetchSummary", as_json: bool) -> None:
     metavar="ADDRESS",
     multiple=True,
     help="For products: the URL of each day's file, in which {year}, {yy}, {month}, {day}, {doy}, {week} and "
-    "{weekday} are filled in. May be repeated. Default: OCCULTA_PRODUCTS_URL.",
+    "{weekday} are filled in. May be repeated. Default: OCCULTA_PRODUCTS_URL, or else the IGS's "
+    "orbits and clocks.",
 )
 @click.option("--again", is_flag=True, help="Download files again even if they were fetched before.")
 @_version_option
 @_process_option
+@yes_option
 @json_option
 def fetch(
     source: str | None,
@@ -93,6 +105,7 @@ def fetch(
     again: bool,
     version: str | None,
     target: str | None,
+    yes: bool,
     as_json: bool,
     **options: Any,
 ) -> None:
@@ -130,10 +143,16 @@ def fetch(
         order = order_of(source, *days, options, version)
         summary = FetchSummary()
         with open_archive() as archive:
-            with progress("Addresses") as advance:
-                delivered = fetching.fetch(
-                    archive, order, summary, again, lambda so_far: advance(so_far.counts.total(), None)
-                )
+            with ExitStack() as stack:
+                # The bar starts at the first report, since it would draw over the question before it.
+                bar = cache(lambda: stack.enter_context(progress("Addresses")))
+
+                def report(so_far: FetchSummary) -> None:
+                    advance = bar()
+                    if done := so_far.counts.total():
+                        advance(done, None)
+
+                delivered = fetching.fetch(archive, order, summary, again, report, lambda: confirm(yes, list))
             deliveries.process_deliveries(archive, deliveries.requests_for(target, delivered), summary)
     _finish(summary, as_json)
 

@@ -6,19 +6,23 @@ Last-Modified time.
 
 import re
 import time
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from pathlib import Path
 from typing import TypeVar
+from urllib.parse import urlsplit
 
 import requests
 from urllib3.exceptions import HTTPError
 
 from archive.core.errors import NotFoundError, ServiceError
 from archive.core.http import http_session
+from archive.core.notices import notice
 from archive.core.settings import current_settings
+from archive.fetch.web_pages import PAGE_HEAD, is_login, is_page, listed_sizes, page_refusal
 from processing.formats.common.limits import LARGEST_FIELD_FILE
 
 Answer = TypeVar("Answer")
@@ -28,6 +32,8 @@ _TIMEOUT = 60.0
 _LONGEST_PAUSE = 900.0
 _LONGEST_LISTING = 32 * 1024**2
 _CHUNK_BYTES = 1024**2
+# A download of more bytes than this is announced.
+_NOTABLE = 200e6
 # HTTP statuses after which the same request may succeed later.
 _TRANSIENT = (408, 425, 429, 500, 502, 503, 504)
 
@@ -58,6 +64,27 @@ def _validator(response: requests.Response) -> str:
     return tag if tag.startswith('"') else response.headers.get("Last-Modified", "")
 
 
+def readable_size(size: int) -> str:
+    """Format a number of bytes in MB or GB, which are powers of ten."""
+    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{max(size / 1e6, 0.1):.1f} MB"
+
+
+def _first_bytes(response: requests.Response) -> bytes:
+    """Read the beginning of a file. Raises `ServiceError` if it is a web page, such as a login form."""
+    head = b""
+    while len(head) < PAGE_HEAD and head.lstrip(b"\xef\xbb\xbf \t\r\n")[:1] in (b"", b"<"):
+        if not (chunk := response.raw.read1(_CHUNK_BYTES)):
+            break
+        head += chunk
+    plain = head
+    if response.headers.get("Content-Encoding") == "gzip":
+        with suppress(zlib.error):
+            plain = zlib.decompressobj(wbits=31).decompress(head, _CHUNK_BYTES)
+    if is_page(plain):
+        raise ServiceError(page_refusal(plain.decode(errors="replace"), response.url))
+    return head
+
+
 class Downloader:
     """An HTTP client that retries failed requests, with exponential backoff."""
 
@@ -75,6 +102,11 @@ class Downloader:
         if status in _TRANSIENT:
             raise _TryAgainError(
                 f"the server answered {status}", _retry_after(response.headers.get("Retry-After", ""))
+            )
+        if status == 401:
+            host = urlsplit(response.url).hostname
+            raise ServiceError(
+                f"the server answered 401; put a valid login for the machine {host} in ~/.netrc"
             )
         raise ServiceError(f"the server answered {status}")
 
@@ -106,17 +138,33 @@ class Downloader:
             except requests.RequestException as error:
                 raise ServiceError(f"it cannot be requested ({type(error).__name__})") from None
 
+    def _read_text(self, address: str) -> str:
+        with self._get(address, {}) as response:
+            content = response.raw.read(_LONGEST_LISTING, decode_content=True)
+            if response.raw.read(1, decode_content=True):
+                raise ServiceError("its listing is longer than the limit of 32 MiB")
+        text = content.decode(errors="replace")
+        if is_page(content) and is_login(text, response.url):
+            raise ServiceError(page_refusal(text, response.url))
+        return text
+
     def text(self, address: str) -> str:
         """Return the text at an address, such as a directory listing, of at most 32 MiB."""
+        return self._with_retries(lambda: self._read_text(address))
 
-        def attempt() -> str:
-            with self._get(address, {}) as response:
-                content = response.raw.read(_LONGEST_LISTING, decode_content=True)
-                if response.raw.read(1, decode_content=True):
-                    raise ServiceError("its listing is longer than the limit of 32 MiB")
-            return content.decode(errors="replace")
+    def listing(self, address: str) -> dict[str, int | None]:
+        """Return a folder's names and sizes, as `listed_sizes` does; none if one attempt at it fails."""
+        try:
+            return listed_sizes(self._read_text(address))
+        except (NotFoundError, ServiceError, _TryAgainError, requests.RequestException, HTTPError):
+            return {}
 
-        return self._with_retries(attempt)
+    def size(self, address: str) -> int:
+        """Return the bytes that the server states for a file; 0 if one attempt to learn that fails."""
+        with suppress(requests.RequestException, ValueError):
+            response = self.session.head(address, allow_redirects=True, timeout=_TIMEOUT)
+            return int(response.headers.get("Content-Length", "")) if response.ok else 0
+        return 0
 
     def _attempt(self, address: str, path: Path, size: int | None, known: str | None) -> str | None:
         """Make one request for the file, or for the rest of it. The result is as for `download`."""
@@ -130,6 +178,8 @@ class Downloader:
         with self._get(address, headers) as response:
             validator = _validator(response)
             status = response.status_code
+            # Before anything else, so that a login page leaves a partial file as it is.
+            head = _first_bytes(response) if status == 200 else b""
             if known and (status == 304 or validator == known):
                 return None
             part = re.fullmatch(r"bytes (\d+)-\d+/(\d+)", response.headers.get("Content-Range", ""))
@@ -143,7 +193,10 @@ class Downloader:
             if status == 200:
                 path.unlink(missing_ok=True)
                 mark.write_text(validator)
+                if size and _NOTABLE < size <= LARGEST_FIELD_FILE:
+                    notice(f"Downloading {path.name}, {readable_size(size)}.")
             with path.open("ab") as stream:
+                stream.write(head)
                 while max(size or 0, stream.tell()) <= LARGEST_FIELD_FILE:
                     chunk = response.raw.read1(_CHUNK_BYTES)
                     if not chunk:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import ColumnElement, delete, func, literal, select
+from sqlalchemy import ColumnElement, delete, func, literal, select, update
 from sqlalchemy.dialects.postgresql import INT8MULTIRANGE, insert
 from sqlalchemy.orm import Session
 
@@ -37,6 +37,8 @@ class FetchSummary:
     problems: list[str] = field(default_factory=list)
     # The subset of `problems` that arose after the ingest, in processing and collocation.
     later_problems: list[str] = field(default_factory=list)
+    # For what was found on none of the days: what exists instead, and what to try.
+    advice: list[str] = field(default_factory=list)
 
     def as_json(self) -> dict[str, object]:
         """Return the summary as `occulta fetch --json` prints it."""
@@ -75,16 +77,28 @@ class Ledger:
         with self.archive.snapshot() as session:
             return {row.address: row for row in session.scalars(query.where(among(Fetch.address, addresses)))}
 
+    def unfinished(self, first: str, last: str, finished: str) -> list[Fetch]:
+        """Return the records in a range of addresses whose validator is not `finished`, in order."""
+        query = select(Fetch).filter_by(version=self.version).order_by(Fetch.address)
+        query = query.where(Fetch.address.between(first, last), Fetch.validator != finished)
+        with self.archive.snapshot() as session:
+            return list(session.scalars(query))
+
+    def record_unchanged(self, address: str) -> None:
+        """Count an address as skipped, and record that the server has just said that it is unchanged."""
+        with self.archive.transaction() as session:
+            fetched = update(Fetch).filter_by(address=address, version=self.version, state="fetched")
+            session.execute(fetched.values(at=func.now()))
+        self.summary.counts["skipped"] += 1
+
     def record(
         self, address: str, state: str, validator: str | None = None, reason: str | None = None
     ) -> None:
         """Record, count and log the outcome for an address. `state` is one of `STATES`."""
-        facts = {
-            "state": state,
-            "validator": validator,
-            "reason": reason and printable(reason, 1000),
-            "at": func.now(),
-        }
+        facts = {"state": state, "reason": reason and printable(reason, 1000), "at": func.now()}
+        # After a failure, the validator still tells what was last read.
+        if state not in ("failed", "missing"):
+            facts["validator"] = validator
         statement = insert(Fetch).values(address=address, version=self.version, **facts)
         with self.archive.transaction() as session:
             session.execute(
@@ -112,6 +126,12 @@ class Ledger:
         """Delete the record of an address."""
         with self.archive.transaction() as session:
             session.execute(delete(Fetch).filter_by(address=address, version=self.version))
+
+    def forget_unread(self, addresses: Sequence[str]) -> None:
+        """Delete the records of those addresses that were missing or have failed."""
+        unread = delete(Fetch).filter_by(version=self.version).where(Fetch.state.in_(("missing", "failed")))
+        with self.archive.transaction() as session:
+            session.execute(unread.where(among(Fetch.address, addresses)))
 
     def _record_deliveries(self, checksums: Mapping[str, list[str]]) -> None:
         with self.archive.transaction() as session:

@@ -1,7 +1,7 @@
-"""Orders to fetch from a source, and the remote files that they consist of."""
+"""Orders to fetch from a source."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Any
@@ -12,13 +12,14 @@ from processing.core.errors import UsageError
 from processing.core.text import printable
 
 MOST_DAYS = 20_000
-# The options of each source, with their defaults; None where one must be given.
+# The options of each source, with their defaults; None where one must be given, and empty where the source
+# chooses.
 OPTIONS: dict[str, dict[str, str | None]] = {
-    "cdaac": {"mission": None, "stream": "nrt", "type": "conPhs"},
+    "cdaac": {"mission": None, "stream": "", "type": ""},
     "aws": {"mission": None, "centre": "ucar", "type": "l1b", "layout": "v1.1"},
     "igra": {"station": "all"},
     "era5": {"hours": "6", "grid": "0.25"},
-    "products": {"template": ""},
+    "products": {"template": "", "centre": "", "stream": "", "type": ""},
 }
 
 
@@ -34,6 +35,8 @@ class Order:
     end: date
     options: dict[str, list[str]]
     version: str | None = None
+    # Whether it is an entry of the fetch schedule, and so is repeated each night.
+    scheduled: bool = False
 
     @property
     def days(self) -> Iterator[date]:
@@ -46,23 +49,6 @@ class Order:
         return str(getattr(current_settings(), f"{self.source}_url")).rstrip("/")
 
 
-@dataclass(frozen=True)
-class RemoteFile:
-    """One remote file of an order."""
-
-    address: str
-    name: str
-    # The last day that it holds; None for one that keeps growing.
-    day: date | None
-    size: int | None = None
-    # A string that changes whenever the file does, such as an ETag, if it is known without a request.
-    validator: str | None = None
-    # For a file that the server makes on demand: requests it, and returns its URL and size.
-    locate: Callable[[], tuple[str, int]] | None = None
-    # Whether a listing has already shown that the server lacks it.
-    missing: bool = False
-
-
 def _option_words(name: str, value: object) -> list[str]:
     """Split an option's value into words, and check that each is safe to use in a URL."""
     text = " ".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
@@ -71,7 +57,7 @@ def _option_words(name: str, value: object) -> list[str]:
         pattern, expected = r"(?i)https?://\S+", "an http or https address"
     else:
         found = list(words(text))
-        pattern, expected = r"[A-Za-z0-9][\w.-]*(/[A-Za-z0-9]+)?", "a plain name"
+        pattern, expected = r"[A-Za-z0-9][\w.-]*(/[A-Za-z0-9][\w.-]*)?", "a plain name"
     for word in found:
         if not re.fullmatch(pattern, word):
             raise UsageError(f"{name} '{printable(word, 80)}' is not {expected}")

@@ -1,6 +1,7 @@
 """The schedule of what the nightly run fetches and processes, read from a TOML file."""
 
 import tomllib
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -34,7 +35,8 @@ def _entry(table: dict[str, Any]) -> Entry:
         raise UsageError(f"days must be a whole number from 1 to {_MOST_DAYS:,}")
     version = checked_name(str(given.pop("version"))) if "version" in given else None
     target = checked_name(str(given.pop("process"))) if "process" in given else None
-    return order_of(source, utc_today() - timedelta(days), utc_today() - timedelta(1), given, version), target
+    order = order_of(source, utc_today() - timedelta(days), utc_today() - timedelta(1), given, version)
+    return replace(order, scheduled=True), target
 
 
 def read_schedule(location: Location) -> list[Entry]:

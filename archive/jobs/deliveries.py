@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from archive.collocation.days import collocate_new_data
 from archive.connection import Archive
+from archive.core.notices import notice
 from archive.core.secrets import scrubbed
 from archive.fetch.fetching import fetch
 from archive.fetch.ledger import FetchSummary
@@ -72,6 +73,8 @@ def run_schedule(archive: Archive, parent: Runner | None = None) -> FetchSummary
             summary.problems.append(f"{order.source}: {scrubbed(str(error))}")
     if entries:
         if parent:
+            for advice in summary.advice:
+                notice(advice)
             parent.check("process")
         process_deliveries(archive, requests, summary, parent)
     return summary

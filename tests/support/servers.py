@@ -14,12 +14,16 @@ import pytest
 
 
 class Server(ThreadingHTTPServer):
-    """`files` are by path. `faults` are by path too, and each is used up by one request."""
+    """`files` are by path, which is case-sensitive, and their folders are listed as nginx does.
+
+    `faults` are by path too, and each is used up by one request. `routes` are by the beginning of a path:
+    each takes the path, headers and body, and gives an answer or None.
+    """
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.files, self.faults, self.requests = {}, defaultdict(list), []
-        self.full, self.modified = False, {}
+        self.full, self.modified, self.routes = False, {}, {}
         self.address = f"http://127.0.0.1:{self.server_port}"
 
 
@@ -66,6 +70,19 @@ class _Handler(BaseHTTPRequestHandler):
             )
         return f'<ListBucketResult xmlns="urn:s3">{entries}</ListBucketResult>'.encode()
 
+    def _index(self, folder):
+        """The page that lists a folder, or None if nothing is in it."""
+        sizes = {}
+        for path, content in self.server.files.items():
+            if path.startswith(folder):
+                name, slash, _ = path.removeprefix(folder).partition("/")
+                sizes[name + slash] = "-" if slash else len(content)
+        rows = "".join(
+            f'<a href="{name}">{name}</a>  01-Jan-2026 00:00  {sizes[name]}\n' for name in sorted(sizes)
+        )
+        page = f'<html><title>Index of {folder}</title><pre><a href="../">../</a>\n{rows}</pre></html>'
+        return page.encode() if sizes else None
+
     def _serve(self):
         parts, body = urlsplit(self.path), self.rfile.read(int(self.headers.get("Content-Length", 0)))
         path, query, files = unquote(parts.path), dict(parse_qsl(parts.query, True)), self.server.files
@@ -73,6 +90,9 @@ class _Handler(BaseHTTPRequestHandler):
         fault = self.server.faults[path].pop(0) if self.server.faults[path] else {}
         if "status" in fault:
             return self._answer(**fault)
+        for beginning, route in self.server.routes.items():
+            if path.startswith(beginning) and (answer := route(path, self.headers, body)):
+                return self._answer(**answer)
         if self.command == "PUT" and self.server.full:
             return self._answer(403, b"<Error><Code>QuotaExceeded</Code></Error>")
         if self.command == "PUT":
@@ -85,7 +105,7 @@ class _Handler(BaseHTTPRequestHandler):
             return self._answer(200)
         if "list-type" in query:
             return self._answer(200, self._listing(path, query))
-        if (content := files.get(path)) is None:
+        if (content := files.get(path, self._index(path) if path.endswith("/") else None)) is None:
             return self._answer(404, b"<Error><Code>NoSuchKey</Code></Error>")
         tag = _tag(content)
         if self.headers.get("If-None-Match") == tag:
@@ -105,7 +125,7 @@ def running_server(monkeypatch):
     """Every source's address is its own, so that no test can reach a real one."""
     with Server() as made:
         threading.Thread(target=made.serve_forever, args=(0.02,), daemon=True).start()
-        for source in ("CDAAC", "AWS", "IGRA", "ERA5"):
+        for source in ("CDAAC", "AWS", "IGRA", "ERA5", "IGS", "GFZ"):
             monkeypatch.setenv(f"OCCULTA_{source}_URL", f"{made.address}/{source.lower()}")
         for name, value in {"OCCULTA_FETCH_PAUSE": "0.01", "NO_PROXY": "*", "no_proxy": "*"}.items():
             monkeypatch.setenv(name, value)

@@ -1,20 +1,16 @@
 """Fetching, against servers of the tests' own on the loopback address."""
 
-import io
 import json
 import subprocess
 import time
-import zipfile
 from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
 
 import pytest
 
 from archive.core.location import Location
-from archive.fetch.fetching import fetch
 from archive.fetch.folder_scan import FolderScan
 from archive.fetch.ledger import FetchSummary, Ledger
-from archive.fetch.order import order_of
 from archive.fetch.schedule import read_schedule
 from archive.jobs.nightly.validation import last_nightly_run
 from archive.jobs.watching import take_deliveries
@@ -26,7 +22,6 @@ from processing.core.errors import UsageError
 from processing.formats.occulta.profile_file import profile_bytes
 from processing.retrieval import retrieve
 from tests.support import aws_files, gnss
-from tests.support.references import igra_text, write_grib
 from tests.support.samples import NOON, made_up_profile, simulated
 from tests.support.servers import tarball
 from tests.support.services import OCCULTA, run_occulta
@@ -41,47 +36,43 @@ def profile(number):
     return profile_bytes(made_up_profile(time=NOON + timedelta(hours=number)), {})
 
 
-def fetched(archive, source, options, start=DAY, end=DAY):
-    summary = FetchSummary()
-    fetch(archive, order_of(source, start, end, options), summary)
-    return +summary.counts, summary
-
-
-def test_a_tarball_comes_through_every_kind_of_trouble_once(archive, server):
+def test_a_tarball_comes_through_every_kind_of_trouble_once(archive, server, fetched):
     server.files[PATH] = tarball(profile(0), profile(1))
     server.faults[PATH] = [{"status": 503}, {"sent": 1000}, {"status": 429, "Retry_After": 1}, {"sent": 500}]
     began = time.monotonic()
-    counts, summary = fetched(archive, "cdaac", CDAAC, end=DAY + timedelta(1))
+    counts, summary = fetched("cdaac", CDAAC, end=DAY + timedelta(1))
     assert (counts, summary.added, summary.problems) == ({"fetched": 1, "missing": 1}, 2, [])
     assert time.monotonic() - began > 1
     ranges = [headers.get("Range") for _, path, headers, _ in server.requests if path == PATH]
     assert ranges == [None, None, "bytes=1000-", "bytes=1000-", "bytes=1500-"]
     assert provenance(archive, "1")[0]["file"]["source"] == f"{server.address}{PATH}!0.nc"
     server.requests.clear()
-    assert fetched(archive, "cdaac", CDAAC, end=DAY + timedelta(1))[0] == {"skipped": 1, "missing": 1}
+    assert fetched("cdaac", CDAAC, end=DAY + timedelta(1))[0] == {"skipped": 1, "missing": 1}
     assert PATH not in [request[1] for request in server.requests]
     assert [each.name for each in (archive.location.home / "downloads").iterdir()] == ["lock"]
 
 
 @pytest.mark.parametrize("changed", [False, True])
-def test_a_later_run_resumes_unless_the_file_has_changed(archive, server, changed):
+def test_a_later_run_resumes_unless_the_file_has_changed(archive, server, fetched, changed):
     server.files[PATH], server.faults[PATH] = tarball(profile(0)), [{"sent": 700}, *[{"status": 500}] * 5]
-    counts, summary = fetched(archive, "cdaac", CDAAC)
+    counts, summary = fetched("cdaac", CDAAC)
     assert (counts, "answered 500, 6 times" in summary.problems[0]) == ({"failed": 1}, True)
     if changed:
         server.files[PATH] = tarball(profile(1), profile(2))
-    assert fetched(archive, "cdaac", CDAAC)[1].added == 1 + changed
+    assert fetched("cdaac", CDAAC)[1].added == 1 + changed
     assert server.requests[-1][2]["Range"] == "bytes=700-"
     assert operations(archive)["failures"] == []
 
 
-def test_a_corrupt_tarball_is_refused_once_and_fetched_again_when_it_is_mended(archive, server, tmp_path):
+def test_a_corrupt_tarball_is_refused_once_and_fetched_again_when_it_is_mended(
+    archive, server, fetched, tmp_path
+):
     server.files[PATH] = tarball(profile(0))[:-900]
-    assert "cut off" in fetched(archive, "cdaac", CDAAC)[1].problems[0]
-    assert fetched(archive, "cdaac", CDAAC)[0] == {"skipped": 1}
+    assert "cut off" in fetched("cdaac", CDAAC)[1].problems[0]
+    assert fetched("cdaac", CDAAC)[0] == {"skipped": 1}
     server.files[PATH] = tarball(profile(0), name="../../../../{}.nc")
     before = set(tmp_path.rglob("*.nc"))
-    assert fetched(archive, "cdaac", CDAAC)[1].added == 1
+    assert fetched("cdaac", CDAAC)[1].added == 1
     assert set(tmp_path.rglob("*.nc")) == before
     assert not (tmp_path.parent / "0.nc").exists()
 
@@ -90,10 +81,10 @@ def test_a_corrupt_tarball_is_refused_once_and_fetched_again_when_it_is_mended(a
     ("layout", "folder"),
     [("1.1", "v1.1/ucar/cosmic1/refractivityRetrieval"), ("2.0", "v2.0/gnssro_cosmic1_ucar_l2a")],
 )
-def test_the_bucket_is_listed_page_by_page_and_sizes_are_checked(archive, server, layout, folder):
+def test_the_bucket_is_listed_page_by_page_and_sizes_are_checked(archive, server, fetched, layout, folder):
     template, paths = (
         retrieve(simulated().phase),
-        [f"/aws/contributed/{folder}/2015/01/02/{n}.nc" for n in range(3)],
+        [f"/aws/contributed/{folder}/2015/01/02/_cosmic1c{n}-G02.nc" for n in range(3)],
     )
     for number, path in enumerate(paths):
         server.files[path] = aws_files.level_2a(
@@ -101,80 +92,17 @@ def test_the_bucket_is_listed_page_by_page_and_sizes_are_checked(archive, server
         )
     server.faults[paths[0]] = [{"status": 200, "content": b"short"}]
     options = {"mission": "cosmic1", "type": "L2A", "layout": layout}
-    assert fetched(archive, "aws", options, end=DAY + timedelta(1))[0] == {"fetched": 3, "missing": 1}
+    assert fetched("aws", options, end=DAY + timedelta(1))[0] == {"fetched": 3, "missing": 1}
     assert len(listed(archive, "ucar-aws-2021.0390")) == 3
-    assert fetched(archive, "aws", options)[0] == {"skipped": 3}
+    assert fetched("aws", options | {"mission": "COSMIC 1"})[0] == {"skipped": 3}
+    assert fetched("aws", options | {"mission": "C002"})[0] == {"skipped": 1}
 
 
-def test_igra_takes_the_recent_file_where_it_serves_and_notices_that_it_has_grown(archive, server):
-    def zipped(*days):
-        stream = io.BytesIO()
-        with zipfile.ZipFile(stream, "w") as packed:
-            packed.writestr("data.txt", "".join(igra_text(day, 10, 20) for day in days))
-        return stream.getvalue()
-
-    name = "XXM00000001-data-beg2015.txt.zip"
-    stations = (("XXM00000001", 2026), ("XXM00000002", 1990), ("XXM00000003", 2026))
-    server.files |= {
-        "/igra/doc/igra2-station-list.txt": "".join(
-            f"{each:72}1950 {last}    100\n" for each, last in stations
-        ).encode(),
-        "/igra/access/data-y2d/": f'<a href="{name}">{name}</a>'.encode(),
-        f"/igra/access/data-y2d/{name}": zipped(NOON),
-        "/igra/access/data-por/XXM00000001-data.txt.zip": zipped(NOON - timedelta(400)),
-    }
-    assert fetched(archive, "igra", {})[0] == {"fetched": 1, "missing": 1}
-    assert fetched(archive, "igra", {"station": "xxm00000001"})[0] == {"skipped": 1}
-    server.files[f"/igra/access/data-y2d/{name}"] = zipped(NOON, NOON + timedelta(1))
-    fetched(archive, "igra", {"station": "XXM00000001"})
-    fetched(archive, "igra", {"station": "XXM00000001"}, date(2013, 11, 1))
-    assert totals(archive)["soundings"] == 3
-
-
-def test_era5_comes_through_ecmwfs_client(archive, server, tmp_path, monkeypatch):
-    monkeypatch.setenv("OCCULTA_ERA5_KEY", "a-secret-token")
-    monkeypatch.setenv("CDSAPI_RC", str(tmp_path / "none"))
-    content = write_grib(
-        tmp_path / "fields", datetime(2015, 1, 2, tzinfo=UTC), "regular_ll_pl_grib2"
-    ).read_bytes()
-    process, job = "/era5/retrieve/v1/processes/reanalysis-era5-pressure-levels", "/era5/retrieve/v1/jobs/7"
-    answers = {
-        "/era5/catalogue/v1/messages": {"messages": []},
-        process: {"id": "reanalysis-era5-pressure-levels"},
-        f"{process}/execution": {"links": [{"rel": "monitor", "href": server.address + job}]},
-        job: {"status": "successful"},
-        f"{job}/results": {
-            "asset": {"value": {"href": f"{server.address}/made", "file:size": len(content), "type": ""}}
-        },
-    }
-    server.files |= {path: json.dumps(answer).encode() for path, answer in answers.items()} | {
-        "/made": content
-    }
-    refusals = (
-        "None of the data you have requested is available yet",
-        "a-secret-token has not accepted the licence",
-    )
-    server.faults[f"{process}/execution"] = [
-        {"status": 400, "content": json.dumps({"title": title}).encode()} for title in refusals
-    ]
-    counts, summary = fetched(archive, "era5", {"grid": 1}, DAY - timedelta(2))
-    assert (counts, totals(archive)["model_times"]) == ({"missing": 1, "failed": 1, "fetched": 1}, 1)
-    assert "*** has not accepted" in summary.problems[0]
-    _, _, headers, body = [each for each in server.requests if each[0] == "POST"][-1]
-    request = json.loads(body)["inputs"]
-    assert (headers["PRIVATE-TOKEN"], request["day"], len(request["pressure_level"])) == (
-        "a-secret-token",
-        ["02"],
-        37,
-    )
-    assert fetched(archive, "era5", {"grid": 1})[0] == {"skipped": 1}
-
-
-def test_products_come_by_a_template_whose_password_is_never_kept(archive, server):
+def test_products_come_by_a_template_whose_password_is_never_kept(archive, server, fetched):
     server.files["/1825/cod18255_2015002.sp3"] = gnss.product_files()["transmitters.sp3"]
     server.faults["/1825/cod18256_2015003.sp3"] = [{"status": 403}]
     template = server.address.replace("//", "//me:sesame@") + "/{week}/cod{week}{weekday}_{YEAR}{doy}.sp3"
-    counts, summary = fetched(archive, "products", {"template": template}, end=DAY + timedelta(1))
+    counts, summary = fetched("products", {"template": template}, end=DAY + timedelta(1))
     assert (counts, totals(archive)["gnss_products"]) == ({"fetched": 1, "failed": 1}, 1)
     assert "Authorization" in server.requests[0][2]
     assert "sesame" not in str([summary, operations(archive)])

@@ -1,0 +1,1 @@
+"""The layout of each remote source: which files an order consists of."""
