@@ -108,7 +108,7 @@ class Selection:
     @cached_property
     def moist_numbers(self) -> dict[int, int]:
         """For each product that has one, the number of its occultation's moist profile in its version."""
-        found = {}
+        found: dict[int, int] = {}
         for first in range(0, len(self.numbers), results.BATCH):
             chosen = among(Product.id, list(self.numbers[first : first + results.BATCH]))
             pairs = self.session.execute(select(Product.id, _MOIST_NUMBER).where(chosen))

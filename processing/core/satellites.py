@@ -143,7 +143,7 @@ def wmo_identifiers(receiver: Receiver) -> tuple[int | None, int | None]:
             return series.identifiers[0], int(match[1])
     own = [number for _, name, number, _ in _KNOWN if name == receiver.name]
     shared = [series.identifiers[0] for series in _SERIES if series.mission == receiver.mission]
-    return next(iter(own + shared), None), None
+    return next(iter([*own, *shared]), None), None
 
 
 def other_catalogue_names(receiver: Receiver) -> list[str]:

@@ -53,18 +53,26 @@ def _cell_means(centres: Array, half_cell: Array, coordinate: Array, values: Arr
     7 km exceeds its central value by 0.003% in a cell of 200 m.
     """
     known = np.isfinite(values)
-    coordinate, values = coordinate[known], values[known]
+    if not known.all():
+        coordinate, values = coordinate[known], values[known]
     if coordinate.size < 2:
         return np.full(centres.size, np.nan)
-    half_cell = np.minimum(half_cell, np.minimum(centres - coordinate[0], coordinate[-1] - centres))
-    half_cell = np.maximum(half_cell, 0.01)
+    room = np.minimum(centres - coordinate[0], coordinate[-1] - centres)
+    half_cell = np.maximum(np.minimum(half_cell, room), 0.01)
     edges = np.array([centres - half_cell, centres + half_cell])
-    area = np.append(0.0, np.cumsum((values[1:] + values[:-1]) / 2 * np.diff(coordinate)))
-    before = np.clip(np.searchsorted(coordinate, edges) - 1, 0, coordinate.size - 2)
-    at_edges = np.interp(edges, coordinate, values)
-    integral = area[before] + (edges - coordinate[before]) * (values[before] + at_edges) / 2
-    means = (integral[1] - integral[0]) / (2 * half_cell)
-    return np.where(np.isfinite(interpolate(centres, coordinate, values, _WIDEST_GAP)), means, np.nan)
+    steps = coordinate[1:] - coordinate[:-1]
+    # Twice the integral up to each level, and then up to each edge.
+    area = np.zeros(coordinate.size)
+    np.cumsum((values[1:] + values[:-1]) * steps, out=area[1:])
+    before = coordinate[1:-1].searchsorted(edges)
+    area = area[before] + (edges - coordinate[before]) * (
+        values[before] + np.interp(edges, coordinate, values)
+    )
+    means = (area[1] - area[0]) / (4 * half_cell)
+    means[room < 0] = np.nan
+    if steps.max() > _WIDEST_GAP:
+        means[np.isnan(interpolate(centres, coordinate, values, _WIDEST_GAP))] = np.nan
+    return means
 
 
 def _resampled(column: Column, names: tuple[str, ...], at: Array, half_cell: Array) -> dict[str, Array]:

@@ -138,7 +138,7 @@ def _moist(message: Message) -> Column | None:
     # Values alternate with their errors, and the surface's height and pressure come last.
     count = message.array("airTemperature").size // 2
     height = message.array("geopotentialHeight")[:count]
-    values = {}
+    values: dict[str, Array] = {}
     for name, key in _MOIST_KEYS.items():
         pairs = message.array(key)[: 2 * count]
         if pairs.size == 2 * height.size:

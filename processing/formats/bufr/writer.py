@@ -144,6 +144,8 @@ def _block(count: int, fields: Fields, measured: Array | None, flags: Flag, own:
 
     That is 0 if the profile or the block's `own` stage is flagged, and missing where nothing is `measured`.
     """
+    if not count:
+        return [words((_LEVEL_COUNT, 0))]
     level = 0 if flags & (Flag.NON_NOMINAL | own) else 100
     confidence = None if measured is None else np.where(np.isfinite(measured), level, np.nan)
     return [words((_LEVEL_COUNT, count)), words(*fields, (_CONFIDENCE, confidence), repeats=count)]
