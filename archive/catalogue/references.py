@@ -11,9 +11,11 @@ from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
 from archive.catalogue.arrays import among
-from archive.catalogue.packing import pack, unpack
+from archive.catalogue.packing import packed_levels, unpack
+from archive.catalogue.sounding_parts import add_parts
 from archive.catalogue.tables.products import in_use
 from archive.catalogue.tables.validation import Change, ModelFields, ReferenceRow
+from processing.atmosphere.ascents import whole_ascents
 from processing.core.errors import InputError
 from processing.core.references import Extent, Field, FieldGroup, Levels, Reference, ReferenceProfile
 from processing.validation.field_sets import SURFACE_GEOPOTENTIAL, FieldSet, Stored, assemble
@@ -34,27 +36,28 @@ def levels_of(content: bytes, air: bytes | None = None) -> Levels:
     return Levels(*unpack(content, 3).astype(float), *(unpack(air, 3).astype(float) if air else ()))
 
 
-def _packed(levels: Levels) -> dict[str, bytes]:
-    return {"levels": pack(levels[:3]), "air": pack(each for each in levels[3:] if each is not None)}
-
-
-def _fullest(profiles: Sequence[ReferenceProfile]) -> list[ReferenceProfile]:
-    """Keep the fuller of two reports of one ascent. The order keeps simultaneous ingests from deadlock."""
-    by_size = sorted(profiles, key=lambda profile: profile.levels.altitude.size)
-    fullest = {(profile.name, profile.time): profile for profile in by_size}
+def _fullest(columns: Iterable[ReferenceProfile]) -> list[ReferenceProfile]:
+    """Keep the fuller of two columns of one event. The order keeps simultaneous ingests from deadlock."""
+    by_size = sorted(columns, key=lambda column: column.levels.altitude.size)
+    fullest = {(column.name, column.time): column for column in by_size}
     return [fullest[key] for key in sorted(fullest)]
+
+
+def soundings_in(references: Iterable[Reference]) -> list[ReferenceProfile]:
+    """Return a file's soundings, with the reports of each ascent merged."""
+    return [each for each in whole_ascents(references) if isinstance(each, ReferenceProfile)]
 
 
 def values_of(profile: ReferenceProfile) -> tuple[object, ...]:
     """A sounding's name and time, and all that a correction may change, with its levels as a digest."""
-    digest = hashlib.sha256(b"".join(_packed(profile.levels).values())).digest()
+    digest = hashlib.sha256(b"".join(packed_levels(profile.levels).values())).digest()
     return profile.name, profile.time, profile.latitude, profile.longitude, digest
 
 
 def compare_profiles(
     session: Session, profiles: Sequence[ReferenceProfile], format: str
 ) -> tuple[list[ReferenceProfile], set[int]]:
-    """Return the profiles that would be new or corrected, and the files in use that cover their times."""
+    """Return the soundings that would be new or changed, and the files in use that cover their times."""
     if not profiles:
         return [], set()
     row = ReferenceRow
@@ -74,9 +77,7 @@ def compare_profiles(
         .where(row.format == format, in_use(row.file_id))
     ).all()
     known = {tuple(values) for _, *values in found}
-    return [each for each in _fullest(profiles) if values_of(each) not in known], {
-        each.file_id for each in found
-    }
+    return [each for each in profiles if values_of(each) not in known], {each.file_id for each in found}
 
 
 def _add_profiles(
@@ -84,8 +85,9 @@ def _add_profiles(
 ) -> list[Any]:
     """Add or correct soundings and model columns, and return the reference and time of each that changed."""
     rows = [
-        {**vars(profile), **_packed(profile.levels), "format": format, "file_id": file_id}
-        for profile in _fullest(profiles)
+        {name: value for name, value in vars(profile).items() if name != "report"}
+        | {**packed_levels(profile.levels), "format": format, "file_id": file_id}
+        for profile in profiles
     ]
     statement = insert(ReferenceRow)
     old, new = (
@@ -121,8 +123,9 @@ def _add_fields(session: Session, groups: Sequence[FieldGroup], file_id: int) ->
         has_ground = any(field[:2] == SURFACE_GEOPOTENTIAL for field in group.fields)
         if has_ground and _surface_geopotential(session, group.extent.signature) is None:
             session.add(Change(reference="ecmwf", start=ALWAYS[0], end=ALWAYS[1]))
+        columns = {name: value for name, value in vars(group).items() if name != "ranges"}
         session.add(
-            ModelFields(**vars(group), file_id=file_id, grid=group.extent.signature, has_ground=has_ground)
+            ModelFields(**columns, file_id=file_id, grid=group.extent.signature, has_ground=has_ground)
         )
     return [("ecmwf", group.time) for group in groups]
 
@@ -140,14 +143,21 @@ def _spans(times: Iterable[datetime]) -> list[tuple[datetime, datetime]]:
 
 def add_references(
     session: Session, references: Sequence[Reference], file_id: int, format: str
-) -> Counter[str]:
+) -> tuple[Counter[str], bool]:
     """Catalogue a file's reference data, and mark their times for collocation.
 
-    Returns how many soundings, model columns and model times were new or corrected.
+    Returns how many soundings, model columns and model times were new or changed, and whether the file gave
+    anything new. Hold `Lock.SOUNDINGS` if it has soundings.
     """
-    profiles = _add_profiles(
-        session, [r for r in references if isinstance(r, ReferenceProfile)], file_id, format
-    )
+    columns = _fullest(r for r in references if isinstance(r, ReferenceProfile) and r.report is None)
+    profiles = _add_profiles(session, columns, file_id, format)
+    soundings = whole_ascents(references)
+    has_new_part = False
+    for first in range(0, len(soundings), _BATCH):
+        whole, changed = add_parts(session, soundings[first : first + _BATCH], file_id, format)
+        profiles += _add_profiles(session, whole, file_id, format)
+        profiles += [("radiosonde", time) for time in changed.times]
+        has_new_part |= changed.has_new_part
     fields = _add_fields(session, [r for r in references if isinstance(r, FieldGroup)], file_id)
     times = defaultdict(list)
     for reference, time in (*profiles, *fields):
@@ -156,7 +166,8 @@ def add_references(
         Change(reference=name, start=start, end=end) for name in times for start, end in _spans(times[name])
     )
     names = {"radiosonde": "soundings", "ecmwf": "model_columns"}
-    return Counter(names[reference] for reference, _ in profiles) + Counter(model_times=len(fields))
+    counts = Counter(names[reference] for reference, _ in profiles) + Counter(model_times=len(fields))
+    return counts, bool(counts) or has_new_part
 
 
 def _group(row: ModelFields) -> FieldGroup:

@@ -17,6 +17,7 @@ from archive.cli import (
     download,
     fetch,
     ingest,
+    inspection,
     process,
     provenance,
     recipes,
@@ -42,6 +43,7 @@ SECTIONS: dict[str, tuple[click.Command, ...]] = {
     "Getting started": (demo.demo, running.status),
     "Bringing data in": (
         ingest.ingest,
+        inspection.inspect,
         fetch.fetch,
         fetch.watch,
         curation.files,

@@ -47,7 +47,7 @@ def sounding_matches(
             basis = "launched" if sounding.time_basis == "launch" else "nominally"
             when = f"{basis} {sounding.time:%Y-%m-%d %H:%M}"
             description = f"{sounding.name}, {when} ({sounding.format})"
-            files = (sounding.file_id,)
+            files = tuple(sounding.file_ids or [sounding.file_id])
             yield Match(
                 subject.occultation_id,
                 "radiosonde",

@@ -1,7 +1,8 @@
 """Every PostgreSQL advisory lock that Occulta takes.
 
 No lock that adding data needs is ever held for long by maintenance. A transaction takes its locks in this
-order, so that no two deadlock: `REMOVAL`, `VALIDATION`, rows of versions, of work and of files, then `EVENT`.
+order, so that no two deadlock: `REMOVAL`, `VALIDATION`, rows of versions, of work and of files,
+`SOUNDINGS`, then `EVENT`.
 What holds `VALIDATION` or `EVENT` must not wait for a worker, since ingest needs both.
 """
 
@@ -24,6 +25,8 @@ class Lock(IntEnum):
     REMOVAL = 0x0CC0_17A3
     # Shared by backups, which read deleted files from the quarantine; exclusive for emptying it.
     QUARANTINE = 0x0CC0_17A4
+    # Adding, merging and excluding soundings, since two files may each hold a part of one ascent.
+    SOUNDINGS = 0x0CC0_17B5
     SOLUTION_REQUEST = 0x0CC0_5017
     TALLIES = 0x0CC0_7A11
 
@@ -31,7 +34,7 @@ class Lock(IntEnum):
 class Family(IntEnum):
     """The families of advisory locks, each with one lock for each integer key."""
 
-    # A receiver and transmitter, while their occultations are matched or added.
+    # A transmitter, while its occultations are matched or added.
     EVENT = 0x0CC1
     # A stored file: shared from storing it until its row is committed, exclusive for removing it.
     FILE = 0x0CC2

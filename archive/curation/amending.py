@@ -18,6 +18,7 @@ from sqlalchemy.orm import Session
 from archive.catalogue.arrays import among
 from archive.catalogue.logbook import Author, log_maintenance
 from archive.catalogue.occultations import lock_events
+from archive.catalogue.sounding_parts import ascent_of, merge_again
 from archive.catalogue.tables.gnss import GnssRow
 from archive.catalogue.tables.products import File, Occultation, Product, Version, in_use
 from archive.catalogue.tables.runs import Work
@@ -28,6 +29,7 @@ from archive.catalogue.tables.validation import (
     ReferenceRow,
     ReplacedReference,
     Report,
+    SoundingPart,
 )
 from archive.collocation.days import lock_validation, match_new_data
 from archive.collocation.limits import MatchLimits
@@ -138,9 +140,12 @@ def _set_excluded(session: Session, targets: Targets, excluded: bool) -> None:
             update(table).where(among(table.id, numbers)).values(excluded=excluded),
             execution_options=_NO_SYNC,
         )
+        if table is File:
+            acquire(session, Lock.SOUNDINGS)
     if excluded:
         _reread_other_files(session, targets)
     _use_best_references(session, targets.files)
+    merge_again(session, targets.files)
     theirs = Occultation.id.in_(select(Product.occultation_id).where(targets.products))
     if occultations := session.scalars(select(Occultation).where(theirs)).all():
         lock_events(session, occultations)
@@ -160,18 +165,24 @@ def _remove(session: Session, targets: Targets) -> None:
         among(ReplacedReference.file_id, targets.files),
         ReplacedReference.reference_profile_id.in_(references),
     )
+    named = select(ReferenceRow.name, ReferenceRow.time, ReferenceRow.format).where(
+        among(ReferenceRow.id, targets.soundings)
+    )
+    parts = among(SoundingPart.file_id, targets.files), ascent_of(SoundingPart).in_(named)
     holding = (
         select(ReferenceRow.file_id)
         .where(targets.reference_rows)
         .union(
             select(ModelFields.file_id).where(targets.field_rows),
             select(ReplacedReference.file_id).where(replaced),
+            *(select(SoundingPart.file_id).where(condition) for condition in parts),
         )
     )
     free_files(session, among(File.id, [*targets.files, *session.scalars(holding)]))
     for statement in (
         delete(Collocation).where(Collocation.reference_profile_id.in_(references)),
         delete(ReplacedReference).where(among(ReplacedReference.file_id, targets.files)),
+        *(delete(SoundingPart).where(condition) for condition in parts),
         delete(ReferenceRow).where(targets.reference_rows),
         delete(ModelFields).where(targets.field_rows),
         delete(GnssRow).where(among(GnssRow.file_id, targets.files)),

@@ -12,7 +12,14 @@ from archive.catalogue.references import ALWAYS
 from archive.catalogue.tables.gnss import GnssInput, GnssRow
 from archive.catalogue.tables.products import Product, ProductInput, Version
 from archive.catalogue.tables.solutions import SolutionFile
-from archive.catalogue.tables.validation import Day, ModelFields, ReferenceRow, ReplacedReference, Report
+from archive.catalogue.tables.validation import (
+    Day,
+    ModelFields,
+    ReferenceRow,
+    ReplacedReference,
+    Report,
+    SoundingPart,
+)
 from archive.collocation.limits import MatchLimits
 from archive.collocation.nearby import SAME_EVENT_SECONDS
 from archive.curation.targets import Targets
@@ -65,6 +72,7 @@ def spans_of(session: Session, targets: Targets) -> list[Span]:
     )
     found = [
         ("ecmwf", _by_day(session, ModelFields.time, targets.field_rows)),
+        ("radiosonde", _by_day(session, SoundingPart.time, among(SoundingPart.file_id, targets.files))),
         ("occultation", _by_day(session, Product.time, targets.products, Product.kind == "profile")),
     ]
     for reference in ("radiosonde", "ecmwf"):
@@ -136,9 +144,17 @@ def effects_of(session: Session, targets: Targets) -> Effects:
         return session.scalars(select(func.count()).select_from(table).where(*where)).one()
 
     solutions = select(SolutionFile.solution_id).where(among(SolutionFile.file_id, targets.files)).distinct()
+    soundings = union(
+        select(ReferenceRow.name, ReferenceRow.time, ReferenceRow.format).where(
+            targets.reference_rows, ReferenceRow.reference == "radiosonde"
+        ),
+        select(SoundingPart.name, SoundingPart.time, SoundingPart.format).where(
+            among(SoundingPart.file_id, targets.files)
+        ),
+    )
     days = _days_reached(session, spans_of(session, targets))
     return Effects(
-        soundings=count(ReferenceRow, targets.reference_rows, ReferenceRow.reference == "radiosonde"),
+        soundings=count(soundings.subquery()),
         model_columns=count(ReferenceRow, targets.reference_rows, ReferenceRow.reference == "ecmwf"),
         model_fields=count(ModelFields, targets.field_rows),
         products=_by_version(session, targets.products),

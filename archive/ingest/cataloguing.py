@@ -18,11 +18,13 @@ from archive.catalogue.tables.operations import FreedFile
 from archive.catalogue.tables.products import File, Product, Version
 from archive.catalogue.tables.validation import ReferenceRow
 from archive.connection import Archive
+from archive.core.locks import Lock, acquire
 from archive.ingest.excerpts import cut_again, excerpt_of, excerpts_of, may_have_excerpt, record_excerpt
 from archive.ingest.reader_pool import Reading
 from archive.ingest.summary import IngestSummary
 from archive.storage.store import checksum, size_of
 from processing.core.records import Origin, Record, is_ionospheric_phase
+from processing.core.references import ReferenceProfile, SoundingReport
 from processing.formats.common.containers import Member
 from processing.formats.registry import Piece
 
@@ -39,6 +41,8 @@ class Arrival:
     added: bool = False
     # Why the file, or parts of it, were refused.
     causes: list[str] = field(default_factory=list)
+    # What it is, if it only accompanies data, as in "a README".
+    documentation: str | None = None
 
     @property
     def origins(self) -> set[tuple[Origin, bool, bool]]:
@@ -173,6 +177,13 @@ def _as_stored(archive: Archive, session: Session, arrival: Arrival) -> Arrival:
     return Arrival(excerpt.member, checksum(excerpt.member.content), pieces=pieces)
 
 
+def _has_soundings(piece: Piece) -> bool:
+    return any(
+        isinstance(each, SoundingReport) or (isinstance(each, ReferenceProfile) and each.report)
+        for each in piece.references
+    )
+
+
 def catalogue(
     archive: Archive, arrivals: Sequence[Arrival], version: str | None, summary: IngestSummary
 ) -> None:
@@ -192,6 +203,8 @@ def catalogue(
         for whole, part in zip(arrivals, stored, strict=True):
             if part is not whole:
                 record_excerpt(session, whole.sha256, file_ids[part.sha256], part.file.complete)
+        if any(_has_soundings(piece) for arrival in stored for piece in arrival.pieces):
+            acquire(session, Lock.SOUNDINGS)
         occultations.lock_events(session, (record.event for record in records))
         new = _new_records(session, stored, file_ids, version)
         duplicates = _add_records(session, new)
@@ -199,9 +212,11 @@ def catalogue(
         for arrival in stored:
             file_id = file_ids[arrival.sha256]
             references = [reference for piece in arrival.pieces for reference in piece.references]
-            if references and (added := add_references(session, references, file_id, arrival.file.format)):
-                reference_counts += added
-                with_new_content.add(file_id)
+            if references:
+                counts, is_new = add_references(session, references, file_id, arrival.file.format)
+                reference_counts += counts
+                if is_new:
+                    with_new_content.add(file_id)
             product = arrival.pieces[0].gnss
             if product and add_gnss_product(session, product, file_id):
                 gnss_counts[product.kind] += 1

@@ -19,7 +19,7 @@ from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
 from archive.catalogue.arrays import among
-from archive.catalogue.references import compare_profiles, values_of
+from archive.catalogue.references import compare_profiles, soundings_in, values_of
 from archive.catalogue.tables.operations import Delivery
 from archive.catalogue.tables.products import File
 from archive.core.errors import ServiceError
@@ -113,9 +113,10 @@ def _values_in(content: bytes) -> set[tuple[object, ...]]:
     source = Source(content, "")
     with suppress(InputError):
         if igra.FORMAT.recognises(source):
-            return {
-                values_of(each) for each in igra.FORMAT.read(source) if isinstance(each, ReferenceProfile)
-            }
+            found = igra.FORMAT.read(source)
+            return set(
+                map(values_of, soundings_in(each for each in found if isinstance(each, ReferenceProfile)))
+            )
     return set()
 
 
@@ -151,8 +152,7 @@ def excerpt_of(session: Session, store: Store, member: Member, sha256: str, piec
     content = member.content
     if piece.format != igra.FORMAT.name or isinstance(content, Path) or not may_have_excerpt(content):
         return None
-    soundings = [each for each in piece.references if isinstance(each, ReferenceProfile)]
-    changed, holders = compare_profiles(session, soundings, piece.format)
+    changed, holders = compare_profiles(session, soundings_in(piece.references), piece.format)
     spans = _spans_to_store(content, _stored_soundings(session, store, holders), changed)
     if spans is None or len(spans) > _MOST_RANGES:
         return None

@@ -18,12 +18,14 @@ from sqlalchemy.exc import DataError
 from archive.catalogue import versions
 from archive.catalogue.arrays import among
 from archive.catalogue.references import unusable_times
+from archive.catalogue.sounding_parts import waiting_parts
 from archive.catalogue.tables.products import File
 from archive.catalogue.tables.tallies import merge_tallies
 from archive.catalogue.tables.validation import ModelFields
 from archive.connection import Archive
 from archive.ingest.cataloguing import Arrival, catalogue, known_files, mend_known_files
 from archive.ingest.reader_pool import ReaderPool
+from archive.ingest.remarks import KEPT, assumptions_of, incomplete_ascents, notes_of, refusals_of
 from archive.ingest.summary import IngestSummary
 from archive.services.machine import usable_cores
 from archive.services.workers import default_count
@@ -31,7 +33,7 @@ from archive.storage.store import checksum, size_of
 from processing.core.errors import InputError, UsageError
 from processing.core.text import printable
 from processing.formats.common.containers import Member, Refusal, members
-from processing.formats.registry import skipped_soundings
+from processing.formats.common.documentation import documentation_kind
 
 # Small files are catalogued in groups, since a transaction for each would cost more than reading it.
 _MOST_FILES = 32
@@ -142,14 +144,12 @@ def _ingest_group(
         try:
             arrival.pieces = readers.pieces(reading or readers.submit(arrival.member))
         except InputError as error:
+            arrival.documentation = documentation_kind(arrival.member.name, arrival.member.content)
             arrival.causes = [str(error)]
             continue
-        arrival.causes = [piece.refusal for piece in arrival.pieces if piece.refusal]
-        if skipped := skipped_soundings(arrival.pieces):
-            summary.notes.append(Refusal(arrival.member.location, f"left out {skipped}"))
-        for piece in arrival.pieces:
-            if piece.gnss:
-                summary.notes += [Refusal(arrival.member.location, note) for note in piece.gnss.label.notes]
+        arrival.causes = refusals_of(arrival.pieces)
+        summary.notes += [Refusal(arrival.member.location, note) for note in notes_of(arrival.pieces)]
+        summary.count_assumptions(arrival.member.location, assumptions_of(arrival.pieces))
         # Reference data take locks of their own, and can be large.
         if any(piece.references or piece.gnss for piece in arrival.pieces):
             _add(archive, [arrival], version, summary)
@@ -180,8 +180,26 @@ def _incomplete_fields(archive: Archive, seen: dict[str, _Seen], summary: Ingest
                     summary.references -= Counter(model_times=times)
                 else:
                     summary.unchanged -= 1
-                kept = "It is kept in case another file has the rest"
-                refusals.append(Refusal(location, f"its fields give no profile: there is {lacks[0]}. {kept}"))
+                refusals.append(Refusal(location, f"its fields give no profile: there is {lacks[0]}. {KEPT}"))
+    return refusals
+
+
+def _incomplete_ascents(archive: Archive, seen: dict[str, _Seen], summary: IngestSummary) -> list[Refusal]:
+    """Note or refuse each file with parts of ascents that no file has completed, and correct `summary`."""
+    refusals = []
+    with archive.snapshot() as session:
+        files = select(File.id).where(among(File.sha256, seen))
+        for file_id, (reports, has_soundings) in waiting_parts(session, files).items():
+            location, was_added = seen[session.get_one(File, file_id).sha256]
+            text, refused = incomplete_ascents(reports, has_soundings)
+            if not refused:
+                summary.notes.append(Refusal(location, text))
+                continue
+            refusals.append(Refusal(location, text))
+            if was_added:
+                summary.added -= 1
+            else:
+                summary.unchanged -= 1
     return refusals
 
 
@@ -225,6 +243,7 @@ def ingest(
     archive.claim_store(refresh=True)
     summary = IngestSummary()
     seen: dict[str, _Seen] = {}
+    documents = []
 
     def count(refusals: list[Refusal]) -> None:
         summary.files += 1
@@ -239,10 +258,20 @@ def ingest(
                 continue
             _ingest_group(archive, readers, group, version, summary)
             for arrival in group:
+                if arrival.documentation:
+                    cause = f"it is {arrival.documentation}, and holds no data"
+                    documents.append(Refusal(arrival.member.location, cause))
+                    continue
                 on_read(arrival.member.location, arrival.sha256)
                 seen.setdefault(arrival.sha256, _Seen(arrival.member.location, arrival.added))
                 count([Refusal(arrival.member.location, cause) for cause in arrival.causes])
-    if incomplete := _incomplete_fields(archive, seen, summary):
+    # A README is no fault beside data, which in a download or a watched folder may come at another time.
+    if summary.files or addresses:
+        summary.notes += documents
+    else:
+        for document in documents:
+            count([document])
+    if incomplete := _incomplete_fields(archive, seen, summary) + _incomplete_ascents(archive, seen, summary):
         summary.refused += incomplete
         on_file(summary.files, incomplete)
     with archive.transaction() as session:

@@ -1,6 +1,7 @@
 """The outcome of an ingest."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from processing.core.vocabulary import KINDS
@@ -23,6 +24,15 @@ class IngestSummary:
     refused: list[Refusal] = field(default_factory=list)
     # What was left out of a file that is otherwise sound.
     notes: list[Refusal] = field(default_factory=list)
+    # What the readers took for granted, each with the number of files and the first of them.
+    assumptions: Counter[str] = field(default_factory=Counter)
+    first_assumed_in: dict[str, str] = field(default_factory=dict)
+
+    def count_assumptions(self, location: str, assumptions: Iterable[str]) -> None:
+        """Count the assumptions that were made in reading one file."""
+        for text in assumptions:
+            self.assumptions[text] += 1
+            self.first_assumed_in.setdefault(text, location)
 
     @property
     def refused_files(self) -> int:
@@ -46,4 +56,8 @@ class IngestSummary:
             "duplicates": self.duplicates,
             "refused": [{"file": refusal.location, "cause": refusal.cause} for refusal in self.refused],
             "notes": [{"file": note.location, "note": note.cause} for note in self.notes],
+            "assumptions": [
+                {"assumption": text, "files": count, "first_file": self.first_assumed_in[text]}
+                for text, count in self.assumptions.most_common()
+            ],
         }

@@ -35,6 +35,7 @@ from archive.catalogue.tables.validation import (
     ModelFields,
     ReferenceRow,
     ReplacedReference,
+    SoundingPart,
 )
 from archive.collocation.days import lock_validation
 from archive.connection import Archive
@@ -89,7 +90,7 @@ def delete_products(session: Session, products: ColumnElement[bool]) -> int:
 
 def _is_used() -> ColumnElement[bool]:
     """SQL condition: something in the catalogue needs `File`."""
-    users: Any = (Product, ReferenceRow, ReplacedReference, ModelFields, GnssRow, SolutionFile)
+    users: Any = (Product, ReferenceRow, ReplacedReference, SoundingPart, ModelFields, GnssRow, SolutionFile)
     return or_(
         *(exists().where(user.file_id == File.id) for user in users),
         exists().where(Version.manifest_file_id == File.id),

@@ -25,6 +25,13 @@ _PRESSURES = 10, 110_000
 _TEMPERATURES = 150, 340
 _DEW_POINTS = 100, 320
 _HEIGHTS = -500, 60e3
+# Reported thicknesses may differ from hydrostatic ones by this share, over layers at least so deep (m).
+_LARGEST_THICKNESS_ERROR = 0.2
+_SHALLOWEST_TEST = 1000.0
+# A pressure's height is that of this scale height, to within so many metres plus this share.
+_SCALE_HEIGHT = 7000.0
+_HEIGHT_MARGIN = 2000.0
+_HEIGHT_SHARE = 0.2
 
 
 class UnusableError(InputError):
@@ -59,13 +66,29 @@ def _mean_by(group: Array, values: Array) -> Array:
     return np.bincount(group, np.nan_to_num(values)) / np.where(count > 0, count, np.nan)
 
 
+def counts_as_dry(pressure: Array, temperature: Array) -> Array:
+    """Whether air is so high or cold that it is taken as dry if no humidity is reported."""
+    return (pressure <= moist_air.DRY_AIR_PRESSURE) | (temperature <= _DRY_TEMPERATURE)
+
+
 def _filled_vapour(pressure: Array, temperature: Array, vapour: Array) -> Array:
     """Fill gaps in vapour pressure by interpolating relative humidity, and with 0 in cold or high air."""
     saturation = moist_air.saturation_over_water(temperature)
     between = saturation * interpolate(-pressure, -pressure, vapour / saturation, _WIDEST_HUMIDITY_GAP)
     vapour = np.where(np.isnan(vapour), between, vapour)
-    dry = np.isnan(vapour) & ((pressure <= moist_air.DRY_AIR_PRESSURE) | (temperature <= _DRY_TEMPERATURE))
+    dry = np.isnan(vapour) & counts_as_dry(pressure, temperature)
     return np.where(dry | (pressure < _NO_HUMIDITY_PRESSURE), 0.0, vapour)
+
+
+def _require_hydrostatic(pressure: Array, reported: Array, computed: Array) -> None:
+    """Raise `UnusableError` if most reported heights do not fit their pressures, as in another unit."""
+    usual = _SCALE_HEIGHT * np.log(101_325 / pressure)
+    misplaced = np.abs(reported - usual) > _HEIGHT_MARGIN + _HEIGHT_SHARE * np.abs(usual)
+    half = reported.size // 2
+    depth, stated = (values[values.size - half :] - values[:half] for values in (computed, reported))
+    distorted = (depth > _SHALLOWEST_TEST) & (np.abs(stated - depth) > _LARGEST_THICKNESS_ERROR * depth)
+    if misplaced.mean() > 0.5 or distorted.sum() > max(half / 2, 1):
+        raise UnusableError("heights that contradict the pressures, as if in other units")
 
 
 def _filled_height(pressure: Array, virtual: Array, height: Array) -> Array:
@@ -78,6 +101,7 @@ def _filled_height(pressure: Array, virtual: Array, height: Array) -> Array:
     known = np.flatnonzero(np.isfinite(height))
     if not known.size:
         raise UnusableError("no height")
+    _require_hydrostatic(pressure[known], height[known], computed[known])
     offset = (height - computed)[known]
     if known.size >= 3:
         neighbours = np.lib.stride_tricks.sliding_window_view(np.pad(offset, 2, "reflect"), 5)
@@ -95,22 +119,36 @@ def _credible_count(pressure: Array, height: Array) -> int:
     return int(leaps[0]) + 1 if leaps.size else pressure.size
 
 
+def reported_levels(pressure: Array, temperature: Array, vapour: Array, height: Array) -> tuple[Array, int]:
+    """Sort the levels that have a possible pressure and temperature, and average those of one pressure.
+
+    Returns `SoundingReport.values`, and the number of levels with a temperature that are left out. Raises
+    `UnusableError` if most are impossible, since the few others are then in a wrong unit too.
+    """
+    for name, values, (lowest, highest), unit in (
+        ("temperatures", temperature, _TEMPERATURES, "K"),
+        ("pressures", pressure, _PRESSURES, "Pa"),
+    ):
+        if np.isfinite(within(values, lowest, highest)).sum() < np.isfinite(values).sum() / 2:
+            raise UnusableError(f"{name} outside {lowest:,} to {highest:,} {unit}, as if in other units")
+    usable = np.isfinite(within(pressure, *_PRESSURES) + within(temperature, *_TEMPERATURES))
+    negated, group = np.unique(-pressure[usable], return_inverse=True)
+    if not negated.size:
+        raise UnusableError("no pressure" if np.isfinite(temperature).sum() > 1 else "no temperature")
+    means = (_mean_by(group, values[usable]) for values in (temperature, vapour, within(height, *_HEIGHTS)))
+    return np.array([-negated, *means]), int((np.isfinite(temperature) & ~usable).sum())
+
+
 def sounding_levels(
     pressure: Array, temperature: Array, vapour: Array, height: Array, latitude: float
 ) -> Levels:
     """Turn a sounding's reported levels into a reference column on geometric altitude.
 
-    `height` is in geopotential metres. Levels may come in any order, and any value may be NaN. Raises
-    `UnusableError` if the sounding lacks temperature, humidity or height.
+    The arrays are those of `reported_levels`. Raises `UnusableError` if the sounding lacks temperature,
+    humidity or height.
     """
-    usable = np.isfinite(within(pressure, *_PRESSURES) + within(temperature, *_TEMPERATURES))
-    negated, group = np.unique(-pressure[usable], return_inverse=True)
-    if negated.size < 2:
+    if pressure.size < 2:
         raise UnusableError("no temperature")
-    pressure = -negated
-    temperature, vapour, height = (
-        _mean_by(group, values[usable]) for values in (temperature, vapour, within(height, *_HEIGHTS))
-    )
     count = _credible_count(pressure, height)
     pressure, temperature, vapour, height = (
         values[:count] for values in (pressure, temperature, vapour, height)

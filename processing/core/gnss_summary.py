@@ -1,7 +1,7 @@
 """The summary that the catalogue keeps of a GNSS product."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,12 +13,15 @@ from processing.core.gnss_products import (
     Clocks,
     GnssProduct,
     Label,
+    Observations,
     Orbits,
     Station,
     sampling_interval_of,
 )
 
 _MOST_SPANS = 50
+# The units of observations, by the first letter of their RINEX code.
+_OBSERVED = {"L": "cycles", "C": "m", "P": "m", "D": "Hz"}
 # About the year 2100 in GPS seconds. It stands for an open end of validity.
 _GPS_2100 = 3_786_480_000.0
 
@@ -43,6 +46,8 @@ class Summary:
     position: tuple[float, ...] | None = None
     # By satellite or receiver: the start and end of each stretch without a gap.
     spans: Mapping[str, list[list[float]]] = field(default_factory=dict)
+    # The least and greatest value of each quantity, with its units. The catalogue does not keep them.
+    ranges: Mapping[str, tuple[float, float, str]] = field(default_factory=dict)
 
 
 def _spans(time: Array, epoch: float) -> list[list[float]]:
@@ -51,6 +56,36 @@ def _spans(time: Array, epoch: float) -> list[list[float]]:
     gaps = np.flatnonzero(steps > GAP_FACTOR * sampling_interval_of(time))
     gaps = np.sort(gaps[np.argsort(-steps[gaps], kind="stable")[: _MOST_SPANS - 1]])
     return (epoch + np.column_stack((time[np.append(0, gaps + 1)], time[np.append(gaps, -1)]))).tolist()
+
+
+def _series(product: Orbits | Clocks | Observations) -> Iterator[tuple[str, Array, str]]:
+    """Yield the name, values and units of each quantity of each satellite or receiver."""
+    if isinstance(product, Observations):
+        for tracking in product.satellites.values():
+            yield from (
+                (code, values, _OBSERVED.get(code[0], "")) for code, values in tracking.values.items()
+            )
+        return
+    yield from (("clock_offset", clock.offset, "s") for clock in product.clocks.values())
+    if isinstance(product, Clocks):
+        yield from (("receiver_clock_offset", clock.offset, "s") for clock in product.receivers.values())
+        return
+    for track in product.tracks.values():
+        yield "radius", np.linalg.norm(track.position, axis=1), "m"
+        if track.velocity is not None:
+            yield "speed", np.linalg.norm(track.velocity, axis=1), "m/s"
+
+
+def _ranges(product: Orbits | Clocks | Observations) -> dict[str, tuple[float, float, str]]:
+    ranges: dict[str, tuple[float, float, str]] = {}
+    for name, values, units in _series(product):
+        least, most, _ = ranges.get(name, (np.inf, -np.inf, ""))
+        ranges[name] = (
+            float(np.fmin.reduce(values, initial=least)),
+            float(np.fmax.reduce(values, initial=most)),
+            units,
+        )
+    return {name: found for name, found in ranges.items() if found[0] <= found[1]}
 
 
 def _of_antennas(product: Antennas) -> Summary:
@@ -122,4 +157,5 @@ def summary_of(product: GnssProduct) -> Summary:
         predicted_from=predicted,
         position=position,
         spans={name: _spans(series[name], product.epoch) for name in sorted(series)},
+        ranges=_ranges(product),
     )

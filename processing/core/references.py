@@ -1,6 +1,7 @@
 """What occultations are compared with: soundings, model columns and model fields."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Literal, NamedTuple
 
@@ -23,6 +24,25 @@ class Levels(NamedTuple):
     vapour: Array | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class SoundingReport:
+    """What one report says of a radiosonde ascent, which may be only a part of it."""
+
+    name: str
+    time: datetime
+    time_basis: Literal["launch", "nominal"]
+    latitude: float
+    longitude: float
+    # Of shape (4, levels), from the ground up: pressure (Pa), temperature (K), water vapour pressure (Pa) and
+    # geopotential height (m). Only the last two may be NaN.
+    values: Array
+    simulated: bool = False
+    # The number of its correction, from 0. None in a format that has neither parts nor numbered corrections.
+    revision: int | None = None
+    # How many levels had a temperature but were left out, for lack of a pressure or as impossible.
+    discarded: int = 0
+
+
 @dataclass(frozen=True)
 class ReferenceProfile:
     """A radiosonde sounding, or a model's column at one occultation."""
@@ -37,6 +57,8 @@ class ReferenceProfile:
     longitude: float | None
     levels: Levels
     simulated: bool = False
+    # What a sounding's levels were computed from.
+    report: SoundingReport | None = field(default=None, compare=False)
 
 
 class Field(NamedTuple):
@@ -85,6 +107,9 @@ class FieldGroup:
     # Of hybrid levels: a in Pa for each half level, then b. Empty if the file does not say.
     coefficients: tuple[float, ...] = ()
     simulated: bool = False
+    # The least and greatest value of each variable. The catalogue does not keep them.
+    ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict, compare=False)
 
 
-Reference = ReferenceProfile | FieldGroup
+# A report stands alone where it is a part that gives no profile by itself.
+Reference = ReferenceProfile | SoundingReport | FieldGroup

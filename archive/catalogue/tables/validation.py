@@ -35,6 +35,28 @@ class ReferenceRow(Base):
     air: Mapped[bytes | None]
     # An operator has taken it out of use, whichever file reports it.
     excluded: Mapped[bool] = mapped_column(server_default=text("false"))
+    # Of a sounding that is merged from several files, all of them; otherwise null.
+    file_ids: Mapped[list[int] | None] = mapped_column(ARRAY(BigInteger))
+
+
+class SoundingPart(Base):
+    """One file's report of an ascent that comes in parts. See `catalogue.sounding_parts`."""
+
+    __tablename__ = "sounding_parts"
+    __table_args__ = (UniqueConstraint("name", "time", "format", "file_id"),)
+
+    id: Mapped[int] = mapped_column(Identity(), primary_key=True)
+    name: Mapped[str]
+    time: Mapped[datetime]
+    format: Mapped[str]
+    file_id: Mapped[int] = mapped_column(ForeignKey("files.id"), index=True)
+    time_basis: Mapped[str]
+    latitude: Mapped[float]
+    longitude: Mapped[float]
+    simulated: Mapped[bool]
+    revision: Mapped[int | None] = mapped_column(Integer)
+    # `SoundingReport.values`, as little-endian float64.
+    reported: Mapped[bytes]
 
 
 class ReplacedReference(Base):

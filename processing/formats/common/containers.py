@@ -20,6 +20,7 @@ import ncompress
 
 from processing.core.errors import InputError
 from processing.core.text import printable
+from processing.formats.common.documentation import documentation_kind
 from processing.formats.common.limits import (
     DEEPEST_NESTING,
     LARGEST_FIELD_FILE,
@@ -41,7 +42,11 @@ _STREAM_ERRORS = (
     tarfile.TarError,
     zipfile.BadZipFile,
 )
-_DECOMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\0": lzma.open}
+_DECOMPRESSORS: dict[bytes, tuple[str, Any]] = {
+    b"\x1f\x8b": ("gzip", gzip.open),
+    b"BZh": ("bzip2", bz2.open),
+    b"\xfd7zXZ\0": ("xz", lzma.open),
+}
 _COMPRESSION_SUFFIXES = (".gz", ".bz2", ".xz", ".z")
 _UNIX_COMPRESS = b"\x1f\x9d"
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
@@ -62,6 +67,8 @@ class Member:
     location: str
     name: str
     content: bytes | Path
+    # Its layers of packing from the outside in, such as ("gzip", "tar").
+    packing: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -117,7 +124,7 @@ class _StrictHeader(tarfile.TarInfo):
         except tarfile.HeaderError as error:
             if type(error).__name__ == "EOFHeaderError":
                 raise
-            raise InputError(f"the tar archive is cut off or damaged ({error})") from error
+            raise InputError("the tar archive is cut off or damaged") from error
 
 
 def _is_system_file(name: str) -> bool:
@@ -132,10 +139,14 @@ def _cause(error: Exception) -> str:
         return str(error)
     if isinstance(error, OSError) and error.strerror:
         return f"cannot be read: {error.strerror}"
-    return printable(f"the archive or compressed file is cut off, damaged or unsupported ({error})")
+    if isinstance(error, EOFError):
+        return "the compressed file is cut off"
+    if "encrypted" in str(error):
+        return "it is encrypted; unpack it with its password first"
+    return "the archive or compressed file is cut off, damaged or unsupported"
 
 
-def _tar_members(stream: IO[bytes], location: str, depth: int) -> Iterator[Member | Refusal]:
+def _tar_members(stream: IO[bytes], location: str, packing: tuple[str, ...]) -> Iterator[Member | Refusal]:
     with tarfile.open(fileobj=stream, mode="r|", tarinfo=_StrictHeader, bufsize=512) as archive:
         while (entry := archive.next()) is not None:
             archive.members.clear()  # type: ignore[attr-defined]
@@ -143,7 +154,7 @@ def _tar_members(stream: IO[bytes], location: str, depth: int) -> Iterator[Membe
             if entry.isreg() and not _is_system_file(entry.name):
                 content = archive.extractfile(entry)
                 assert content is not None
-                yield from _unpack(content, inner, PurePosixPath(entry.name).name, depth, entry.size)
+                yield from _unpack(content, inner, PurePosixPath(entry.name).name, packing, entry.size)
             elif entry.issym():
                 yield Refusal(inner, "a link inside an archive is not followed")
     # Reading to the end is what verifies the checksum of the compression around the archive.
@@ -152,7 +163,7 @@ def _tar_members(stream: IO[bytes], location: str, depth: int) -> Iterator[Membe
             raise InputError("data follow the end of the tar archive, and were not read")
 
 
-def _zip_members(stream: IO[bytes], location: str, depth: int) -> Iterator[Member | Refusal]:
+def _zip_members(stream: IO[bytes], location: str, packing: tuple[str, ...]) -> Iterator[Member | Refusal]:
     with tempfile.TemporaryFile() as copy:
         shutil.copyfileobj(stream, copy)
         with zipfile.ZipFile(copy) as archive:
@@ -163,40 +174,40 @@ def _zip_members(stream: IO[bytes], location: str, depth: int) -> Iterator[Membe
                 name = PurePosixPath(entry.filename).name
                 try:
                     with archive.open(entry) as content:
-                        yield from _unpack(content, inner, name, depth, entry.file_size)
+                        yield from _unpack(content, inner, name, packing, entry.file_size)
                 except _STREAM_ERRORS as error:
                     yield Refusal(inner, _cause(error))
 
 
 def _open(
-    stream: IO[bytes], location: str, name: str, depth: int, size: int | None
+    stream: IO[bytes], location: str, name: str, packing: tuple[str, ...], size: int | None
 ) -> Iterator[Member | Refusal]:
     """Identify a stream by its first bytes and unpack it recursively. `size` is None if unknown."""
-    if depth > DEEPEST_NESTING:
+    if len(packing) > DEEPEST_NESTING:
         raise InputError(f"packed more than the limit of {DEEPEST_NESTING} layers deep")
     head = stream.read(512)
     whole: Any = _Rejoined(head, stream)
     bare_name = name.rsplit(".", 1)[0] if name.lower().endswith(_COMPRESSION_SUFFIXES) else name
-    decompress = next((opener for magic, opener in _DECOMPRESSORS.items() if head.startswith(magic)), None)
+    compression = next((each for magic, each in _DECOMPRESSORS.items() if head.startswith(magic)), None)
     if head[257:262] == b"ustar":
-        yield from _tar_members(whole, location, depth + 1)
-    elif decompress is not None:
+        yield from _tar_members(whole, location, (*packing, "tar"))
+    elif compression is not None:
+        layer, decompress = compression
         with decompress(io.BufferedReader(whole)) as inner:
-            yield from _open(inner, location, bare_name, depth + 1, None)
+            yield from _open(inner, location, bare_name, (*packing, layer), None)
     elif head.startswith(_UNIX_COMPRESS):
         unpacked = _Bounded()
         ncompress.decompress(io.BufferedReader(whole), unpacked)
-        yield from _open(io.BytesIO(unpacked.getvalue()), location, bare_name, depth + 1, None)
+        yield from _open(io.BytesIO(unpacked.getvalue()), location, bare_name, (*packing, "compress"), None)
     elif head.startswith(_ZIP):
-        yield from _zip_members(whole, location, depth + 1)
+        yield from _zip_members(whole, location, (*packing, "zip"))
     else:
-        yield from _plain(whole, location, printable(name, 255), head.startswith(_MAY_BE_FIELDS), size)
+        for content in _plain(whole, head.startswith(_MAY_BE_FIELDS), size):
+            yield Member(location, printable(name, 255), content, packing)
 
 
-def _plain(
-    stream: IO[bytes], location: str, name: str, may_be_fields: bool, size: int | None
-) -> Iterator[Member]:
-    """Yield a stream that needs no unpacking as one member: in memory, or on disk if it is large."""
+def _plain(stream: IO[bytes], may_be_fields: bool, size: int | None) -> Iterator[bytes | Path]:
+    """Yield the content of a stream that needs no unpacking: in memory, or on disk if it is large."""
     limit = LARGEST_FIELD_FILE if may_be_fields else LARGEST_FILE
     too_large = InputError(f"larger than the limit of {limit // 1024**2:,} MiB for one unpacked file")
     if (size or 0) > limit:
@@ -204,7 +215,7 @@ def _plain(
     content = io.BytesIO()
     while content.tell() <= (_LARGEST_IN_MEMORY if may_be_fields else limit):
         if not content.write(stream.read(1 << 20)):
-            yield Member(location, name, content.getvalue())
+            yield content.getvalue()
             return
     if not may_be_fields:
         raise too_large
@@ -215,14 +226,14 @@ def _plain(
             if copy.tell() > limit:
                 raise too_large
         copy.flush()
-        yield Member(location, name, Path(copy.name))
+        yield Path(copy.name)
 
 
 def _unpack(
-    stream: IO[bytes], location: str, name: str, depth: int, size: int | None
+    stream: IO[bytes], location: str, name: str, packing: tuple[str, ...], size: int | None
 ) -> Iterator[Member | Refusal]:
     try:
-        yield from _open(stream, location, name, depth, size)
+        yield from _open(stream, location, name, packing, size)
     except _STREAM_ERRORS as error:
         yield Refusal(location, _cause(error))
 
@@ -258,7 +269,7 @@ def _walk(path: Path, visited: set[Path]) -> Iterator[Member | Refusal]:
         if not path.is_dir():
             with path.open("rb") as stream:
                 size = os.fstat(stream.fileno()).st_size
-                yield from _within_limits(_unpack(stream, location, path.name, 0, size), location, size)
+                yield from _within_limits(_unpack(stream, location, path.name, (), size), location, size)
         elif path.resolve() not in visited:
             visited.add(path.resolve())
             for child in sorted(path.iterdir()):
@@ -281,11 +292,16 @@ def members(path: Path) -> Iterator[Member | Refusal]:
 
 
 def every_member(path: Path) -> Iterator[Member]:
-    """Yield every unpacked file at or under a path. Raises `InputError` at a part that cannot be opened."""
+    """Yield every unpacked file at or under a path. Raises `InputError` at a part that cannot be opened.
+
+    A README, licence or list of checksums is passed over, unless it is the path itself.
+    """
     for member in members(path):
         if isinstance(member, Refusal):
             raise InputError(f"{member.location}: {member.cause}")
-        yield member
+        named = member.location == printable(os.fsdecode(path))
+        if named or not documentation_kind(member.name, member.content):
+            yield member
 
 
 @contextmanager

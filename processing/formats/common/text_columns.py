@@ -3,6 +3,7 @@
 A block is a `uint8` array of characters with one row for each line. Rows and columns count from 0.
 """
 
+import re
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -15,6 +16,9 @@ from processing.core.text import printable
 from processing.formats.common.limits import MOST_LINES, WIDEST_LINE
 
 BLANK = ord(" ")
+# A pattern for the exponent of a number. Fortran may write D, and older Windows C libraries three digits.
+EXPONENT = r"[ED][-+]\d{2,3}"
+_WITH_EXPONENT = re.compile(rf" *[-+]?\d*\.\d+{EXPONENT}")
 _NUMERIC = np.zeros(256, bool)
 _NUMERIC[list(b"0123456789 +-.")] = True
 # Batch sizes that fit in the processor's cache.
@@ -120,6 +124,11 @@ def as_strings(block: Array) -> Array:
     return np.ascontiguousarray(block).view(f"S{block.shape[-1]}")[..., 0]
 
 
+def number(text: str) -> float:
+    """Parse one number in upper case, whose exponent may have the letter D."""
+    return float(text.replace("D", "E"))
+
+
 def _floats(texts: Array) -> Array:
     """Convert byte strings to floats, with NaN for those that are not numbers."""
     try:
@@ -166,8 +175,12 @@ def decimals(block: Array, point: int) -> tuple[Array, Array]:
         bad[part] = ~usual & (characters != BLANK).any(axis=0)
     if bad.any():
         odd = np.flatnonzero(bad & (block[:, -1] - ord("0") < 10))
-        odd = odd[_NUMERIC[block[odd]].all(axis=1) & (block[odd] == ord(".")).any(axis=1)]
-        values[odd] = _floats(as_strings(block[odd]))
+        plain = odd[_NUMERIC[block[odd]].all(axis=1) & (block[odd] == ord(".")).any(axis=1)]
+        values[plain] = _floats(as_strings(block[plain]))
+        for row in odd[np.isin(block[odd, -5:-3], list(b"ED")).any(axis=1)].tolist():
+            if _WITH_EXPONENT.fullmatch(text := block[row].tobytes().decode()):
+                values[row] = number(text)
+        values[np.isinf(values)] = np.nan
     return values, bad & np.isnan(values)
 
 

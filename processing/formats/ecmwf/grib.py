@@ -13,11 +13,20 @@ from processing.atmosphere.model_grids import Grid
 from processing.core.arrays import Array
 from processing.core.errors import InputError
 from processing.core.references import Extent, Field, FieldGroup
+from processing.formats.common.assumptions import assume
 from processing.formats.common.codes_library import codes, message_handle, message_start
 from processing.formats.common.interface import Damage, Format, Found, Source
 from processing.formats.common.limits import LARGEST_GRID
 from processing.formats.common.netcdf import is_netcdf
-from processing.formats.ecmwf.fields import FieldReader, has_values, is_preliminary, variable_and_level
+from processing.formats.ecmwf.fields import (
+    Checked,
+    FieldReader,
+    checked_field,
+    chosen_fields,
+    is_preliminary,
+    variable_and_level,
+)
+from processing.formats.ecmwf.time_statistics import require_instant
 
 _LEVEL_TYPES = {
     "isobaricInhPa": ("pressure", 100.0),
@@ -26,6 +35,9 @@ _LEVEL_TYPES = {
     "surface": ("surface", 1.0),
 }
 _GRID_TYPES = ("regular_ll", "regular_gg", "reduced_gg", "reduced_ll")
+# GRIB 2's codes of t, q, r, z and gh.
+_PARAMETER_KEYS = ("discipline", "parameterCategory", "parameterNumber")
+_PARAMETERS = ((0, 0, 0), (0, 1, 0), (0, 1, 1), (0, 3, 4), (0, 3, 5))
 # The WMO's code of the originating centre.
 _ECMWF = 98
 _MISSING = 1e20
@@ -33,13 +45,12 @@ _MOST_DAMAGE_REPORTS = 10
 
 
 class _Message(NamedTuple):
-    """What is catalogued of one GRIB message. `member` is its number in an ensemble."""
+    """What is catalogued of one GRIB message."""
 
     time: datetime
     level_type: Literal["pressure", "hybrid"]
     extent: Extent
-    member: int
-    field: Field
+    checked: Checked
     coefficients: tuple[float, ...]
 
 
@@ -91,55 +102,55 @@ def _describe(handle: Any, place: tuple[int, int], decoder: _Decoder) -> _Messag
 
     def time_of(prefix: str) -> datetime:
         text = f"{get(prefix + 'Date'):08d}{get(prefix + 'Time'):04d}"
-        return datetime.strptime(text, "%Y%m%d%H%M").replace(tzinfo=UTC)
+        try:
+            return datetime.strptime(text, "%Y%m%d%H%M").replace(tzinfo=UTC)
+        except ValueError:
+            raise InputError(f"a GRIB message has the impossible date {text}") from None
 
     if get("typeOfLevel", str) not in _LEVEL_TYPES:
         return None
     level_type, scale = _LEVEL_TYPES[get("typeOfLevel", str)]
     wanted = variable_and_level(get("shortName", str), level_type, get("level", float) * scale)
     if wanted is None:
+        # ecCodes gives a statistic over time a short name of its own.
+        if (
+            level_type != "surface"
+            and get("edition") == 2
+            and tuple(map(get, _PARAMETER_KEYS)) in _PARAMETERS
+        ):
+            require_instant(get("stepType", str), "")
         return None
     variable, level = wanted
     if get("centre") != _ECMWF:
         raise InputError(f"it is from centre {get('centre', str)}, not ECMWF")
+    require_instant(get("stepType", str), get("stream", str))
     if get("gridType", str) not in _GRID_TYPES:
         what = "spectral" if get("gridType", str) == "sh" else f"on a {get('gridType', str)} grid"
         raise InputError(f"its fields are {what}; ask for them on a latitude-longitude or Gaussian grid")
     extent = decoder.grid(handle).extent
-    if not has_values(variable, decoder.values(handle)):
-        return None
     valid_time = time_of("validity")
     lead_hours = (valid_time - time_of("data")).total_seconds() / 3600
+    field = Field(variable, level, place, lead_hours, is_preliminary(get("expver", str)))
+    if (checked := checked_field(field, decoder.values(handle), get("number"))) is None:
+        return None
     has_coefficients = level_type == "hybrid" and variable == "t" and get("NV") > 0
     return _Message(
         time=valid_time,
         level_type="pressure" if level_type == "pressure" else "hybrid",
         extent=extent,
-        member=get("number"),
-        field=Field(variable, level, place, lead_hours, is_preliminary(get("expver", str))),
+        checked=checked,
         coefficients=tuple(codes().codes_get_array(handle, "pv").tolist()) if has_coefficients else (),
     )
 
 
 def _field_group(messages: list[_Message]) -> FieldGroup:
-    """Combine the messages of one time, level type and grid.
-
-    Where a field occurs more than once, the first ensemble member is taken, then the shortest forecast,
-    and then final data before preliminary.
-    """
-    rivals = defaultdict(list)
-    coefficients: tuple[float, ...] = ()
-    for message in messages:
-        rivals[message.field.variable, message.field.level].append(message)
-        coefficients = message.coefficients or coefficients
-    fields = tuple(
-        min(
-            same, key=lambda each: (each.member, each.field.lead, each.field.preliminary, each.field.place)
-        ).field
-        for same in rivals.values()
-    )
+    """Combine the messages of one time, level type and grid."""
+    if len({message.checked.member for message in messages}) > 1:
+        assume("of its ensemble, only the first member is taken")
+    fields, ranges = chosen_fields(message.checked for message in messages)
+    coefficients = next((each.coefficients for each in reversed(messages) if each.coefficients), ())
     last = messages[-1]
-    return FieldGroup(last.time, last.level_type, last.extent, fields, coefficients)
+    return FieldGroup(last.time, last.level_type, last.extent, fields, coefficients, ranges=ranges)
 
 
 def _read(source: Source) -> list[Found]:

@@ -8,17 +8,17 @@ import numpy as np
 from processing.core.errors import InputError
 from processing.core.gnss_products import Antenna, Antennas, Label, PhaseCentre
 from processing.formats.common.interface import GnssFormat, Source
-from processing.formats.common.text_columns import Lines, as_strings
+from processing.formats.common.text_columns import EXPONENT, Lines, as_strings, number
 from processing.formats.rinex import fields as gnss_fields
 from processing.formats.rinex.header import opening_line, read_header, version_number
 
-_NUMBER = re.compile(r"[-+]?\d*\.\d+")
+_NUMBER = re.compile(rf"[-+]?\d*\.\d+(?:{EXPONENT})?")
 _VALIDITY = {"VALID FROM": "valid_from", "VALID UNTIL": "valid_until"}
 
 
 def _millimetres(text: str, count: int) -> Any:
     """Parse exactly `count` numbers in millimetres, and return them in metres."""
-    values = np.array(_NUMBER.findall(text), dtype=float)
+    values = np.array(_NUMBER.findall(text.replace("D", "E")), dtype=float)
     if values.size != count or _NUMBER.sub("", text).strip():
         raise ValueError
     return values / 1e3
@@ -42,7 +42,7 @@ def _antenna(lines: list[str]) -> Antenna:
         elif label == "TYPE / SERIAL NO":
             fields |= {"model": " ".join(content[:20].split()), "serial": content[20:40].strip()}
         elif label == "ZEN1 / ZEN2 / DZEN":
-            first, last, step = map(float, content.split())
+            first, last, step = map(number, content.split())
             if not (0 <= first <= last <= 180 and step >= 0.1):
                 raise ValueError
             angles = np.radians(np.arange(first, last + step / 2, step))

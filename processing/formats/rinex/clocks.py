@@ -9,19 +9,19 @@ from processing.core.arrays import Array
 from processing.core.errors import InputError
 from processing.core.gnss_products import Clock, Clocks, Label
 from processing.formats.common.interface import GnssFormat, Source
-from processing.formats.common.text_columns import BLANK, Lines, decimals, distinct, grouped
+from processing.formats.common.text_columns import BLANK, EXPONENT, Lines, decimals, distinct, grouped, number
 from processing.formats.rinex import fields
 from processing.formats.rinex.header import opening_line, read_header
 
-# The exponent's two digits are what show that a value is whole.
-_VALUE = r"[-+]?\d*\.\d+[ED][-+]\d\d"
+# The exponent's digits are what show that a value is whole.
+_VALUE = rf"[-+]?\d*\.\d+{EXPONENT}"
 # The groups are the record's type and name, its time, and its clock offset.
 _RECORD = re.compile(rf"(A[RS] \S.{{0,8}}?) +(\d{{4}}(?: +\d\d?){{4}} +\d*\.\d+) +\d( *{_VALUE})(?!\d)")
 _NOT_A_CLOCK = re.compile(rf"(CR|DR|MS) .*|( *{_VALUE})* *")
 # How many column layouts are tried before the remaining lines are parsed one by one.
 _MOST_LAYOUTS = 8
 # The most characters in a value that is parsed by column.
-_LONGEST_VALUE = 22
+_LONGEST_VALUE = 23
 # Powers of ten, indexed by exponent; a negative one counts from the end.
 _POWERS = 10.0 ** np.append(np.arange(100), np.arange(-99, 0))
 
@@ -46,10 +46,13 @@ def _in_columns(lines: Lines, rows: Array, model: re.Match[str]) -> _Records:
     end = model.end(3)
     point = model.string.index(".", model.start(3))
     block = lines.columns(rows, 0, end + 1)
-    mantissa, _ = decimals(block[:, point - 2 : end - 4], 2)
-    letter, sign, tens, units, after = np.ascontiguousarray(block[:, end - 4 :].T)
+    exponent = max(model.string.rfind(letter, point, end) for letter in "ED")
+    mantissa, _ = decimals(block[:, point - 2 : exponent], 2)
+    letter, sign, *hundreds, tens, units, after = np.ascontiguousarray(block[:, exponent:].T)
     tens, units = tens - ord("0"), units - ord("0")
-    fits = np.isfinite(mantissa) & (letter == block[0, end - 4]) & (after - ord("0") >= 10)
+    fits = np.isfinite(mantissa) & (letter == block[0, exponent]) & (after - ord("0") >= 10)
+    if hundreds:
+        fits &= hundreds[0] == ord("0")
     fits &= ((sign == ord("-")) | (sign == ord("+"))) & (tens < 10) & (units < 10)
     for column in (time_start - 1, time_end, point - 3):
         fits &= block[:, column] == BLANK
@@ -71,7 +74,7 @@ def _one_by_one(lines: Lines, rows: Array) -> _Records:
         each,
         [match[2] for match in found.values()],
         each,
-        np.array([float(match[3].replace("D", "E")) for match in found.values()]),
+        np.array([number(match[3]) for match in found.values()]),
         np.array(list(found), dtype=int),
     )
 
@@ -105,6 +108,16 @@ def _records(lines: Lines, rows: Array) -> _Records:
     return _Records(names, np.concatenate(name), times, np.concatenate(time), offset, found)
 
 
+def _ends_within_exponent(lines: Lines, rows: Array) -> bool:
+    """Whether the last record's offset has lost the last of three digits, which leaves a valid exponent."""
+    if rows.size < 2 or rows[-1] != lines.last_filled:
+        return False
+    before, last = (_RECORD.match(lines[row][:200]) for row in rows[-2:])
+    if before is None or last is None or last.string[last.end() :].strip():
+        return False
+    return before[3][-3].isdigit() and not last[3][-3].isdigit()
+
+
 def _key(text: str) -> str | None:
     """Normalise a record's type and name, as in "AS G01"; None if invalid.
 
@@ -121,7 +134,7 @@ def _key(text: str) -> str | None:
 def _read(source: Source) -> Clocks:
     lines = Lines(source.content)
     header, first = read_header(lines)
-    system = fields.time_system(header.first("TIME SYSTEM ID").strip() or "GPS")
+    system = fields.time_system(header.first("TIME SYSTEM ID").strip())
     is_record = lines.first_characters == ord("A")
     is_record[:first] = False
     header_end = first
@@ -134,7 +147,11 @@ def _read(source: Source) -> Clocks:
             is_record[row:header_end] = False
         elif not _NOT_A_CLOCK.fullmatch(lines[row][:200]):
             lines.leave_out([row])
-    records = _records(lines, np.flatnonzero(is_record))
+    rows = np.flatnonzero(is_record)
+    if _ends_within_exponent(lines, rows):
+        lines.ends_early()
+        rows = rows[:-1]
+    records = _records(lines, rows)
     names, numbers = fields.numbered([_key(text) for text in records.names])
     epoch, times = fields.times(records.times, system)
     keys = numbers[records.name]

@@ -15,6 +15,8 @@ from processing.formats.rinex.header import Header, read_header
 PER_LINE = 5
 _NAMES_PER_LINE = 12
 _FLAG_AND_COUNT = re.compile(r"  ([0-6 ])([ \d]{2}\d)")
+# Some writers of version 3 give the count another width. The lines that follow show whether it is right.
+_LOOSE_FLAG_AND_COUNT = re.compile(r" {1,2}([0-6]) {0,4}(\d{1,3})(?!\S)")
 # Epoch flags. An event is followed by header lines instead of observations.
 _POWER_FAILURE = "1"
 _MOVING = "23"
@@ -130,6 +132,8 @@ def epoch_blocks(lines: Lines, header: Header, first: int, version: float) -> li
         line = lines[row]
         block = found[-1]
         match = _FLAG_AND_COUNT.match(line, flag_column)
+        if version >= 3 and (match is None or " " in match[2].strip()):
+            match = _LOOSE_FLAG_AND_COUNT.match(line, flag_column)
         if match is None or " " in match[2].strip():
             lines.leave_out([row])
             continue

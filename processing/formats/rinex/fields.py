@@ -11,6 +11,7 @@ import numpy as np
 from processing.core.arrays import Array
 from processing.core.errors import InputError
 from processing.core.records import SIMULATED_COMMENT
+from processing.formats.common.assumptions import assume
 from processing.formats.common.limits import MOST_SATELLITES
 from processing.geodesy.time_scales import GPS_EPOCH, gps_from_utc
 
@@ -32,30 +33,53 @@ _CLASS_NAMES = {
 }
 
 
-def time_system(written: str) -> str:
-    """Return the name of a time system unchanged. Raises `InputError` if it is unknown."""
+def time_system(written: str, usual: str = "GPS") -> str:
+    """Return the name of a time system, or `usual` if none is written. Raises `InputError` if unknown."""
+    if not written:
+        assume(f"it states no time system, and its times are taken as {usual}")
+        return usual
     if written not in _AHEAD:
         raise InputError(f"its time system {written[:10]!r} is not one of {', '.join(_AHEAD)}")
     return written
 
 
 @lru_cache(4096)
-def _minute(text: str, system: str) -> float:
-    """Return the GPS second at which "year month day hour minute" begins; NaN if it is not a time."""
+def _minute(text: str, system: str) -> tuple[float, bool]:
+    """Return the GPS second at which "year month day hour minute" begins; NaN if it is not a time.
+
+    The second result says that it overflows the calendar, as day 0, 32 December and 25:00 do.
+    """
     match = _MINUTE.fullmatch(text)
     if match is None:
-        return math.nan
+        return math.nan, False
     year, month, day, hour, minute = map(int, match.groups())
     if year < 100:
         year += 1900 if year >= 80 else 2000
-    if not (1980 <= year <= 2100 and minute <= 60 and 60 * hour + minute <= 1440):
-        return math.nan
-    try:
-        whole = (date(year, month, day).toordinal() - _FIRST_DAY) * _DAY + 3600 * hour + 60 * minute
-    except ValueError:
-        return math.nan
+    if not (1980 <= year <= 2100 and 1 <= month <= 13 and hour < 48 and minute <= 60):
+        return math.nan, False
+    first, following = (date(year + each // 12, each % 12 + 1, 1).toordinal() for each in (month - 1, month))
+    ordinal = first + day - 1
+    if ordinal > following:
+        return math.nan, False
+    overflows = month == 13 or not first <= ordinal < following or 60 * hour + minute > 1440
+    whole = (ordinal - _FIRST_DAY) * _DAY + 3600 * hour + 60 * minute
     ahead = _AHEAD[system]
-    return gps_from_utc(GPS_EPOCH + timedelta(seconds=whole)) if ahead is None else whole + ahead
+    return gps_from_utc(GPS_EPOCH + timedelta(seconds=whole)) if ahead is None else whole + ahead, overflows
+
+
+def _minutes(texts: Sequence[str], system: str) -> Array:
+    """Parse minutes as GPS seconds. One that overflows the calendar must be within a day of the others."""
+    minutes, overflows = np.array([_minute(text, system) for text in texts], dtype=float).reshape(-1, 2).T
+    odd = overflows > 0
+    if odd.any():
+        # Further off, it is more likely a damaged digit than a writer's arithmetic.
+        if (regular := minutes[~odd & np.isfinite(minutes)]).size:
+            minutes[odd & ((minutes < regular.min() - _DAY) | (minutes > regular.max() + _DAY))] = np.nan
+        if np.isfinite(minutes[odd]).any():
+            assume(
+                "a date that overflows the calendar, such as day 0, is carried into the adjacent day or month"
+            )
+    return minutes
 
 
 @lru_cache(4096)
@@ -70,7 +94,7 @@ def times(texts: Sequence[str], system: str) -> tuple[float, Array]:
     added to their minute last, so second 60 is the next minute, or UTC's leap second.
     """
     parts = [text.rstrip().rpartition(" ") for text in texts]
-    minutes = np.array([_minute(minute, system) for minute, _, _ in parts], dtype=float)
+    minutes = _minutes([minute for minute, _, _ in parts], system)
     epoch = float(np.nanmin(minutes) // _DAY * _DAY) if np.isfinite(minutes).any() else 0.0
     return epoch, minutes - epoch + [_second(second) for _, _, second in parts]
 

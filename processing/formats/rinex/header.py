@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from processing.core.errors import InputError
 from processing.core.plain_text import first_lines
-from processing.formats.common.text_columns import Lines
+from processing.formats.common.text_columns import EXPONENT, Lines, number
 
 _LONGEST_HEADER = 20_000
 _END = re.compile(r"END OF HEADER\s*$")
@@ -49,8 +49,8 @@ class Header:
 
     def numbers(self, label: str, count: int) -> list[float] | None:
         """Return the numbers on the first line with this label; None unless there are exactly `count`."""
-        words = re.findall(r"[-+]?(?:\d+\.?\d*|\.\d+)", self.first(label))
-        return [float(word) for word in words] if len(words) == count else None
+        words = re.findall(rf"[-+]?(?:\d+\.?\d*|\.\d+)(?:{EXPONENT})?", self.first(label))
+        return [number(word) for word in words] if len(words) == count else None
 
     @property
     def comments(self) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from processing.core.arrays import Array
 from processing.core.errors import InputError
 from processing.core.gnss_products import Label, Observations, Tracking
+from processing.formats.common.assumptions import assume
 from processing.formats.common.interface import GnssFormat, Source
 from processing.formats.common.limits import MOST_OBSERVATIONS
 from processing.formats.common.text_columns import BLANK, Lines, decimals, distinct, grouped
@@ -54,6 +55,12 @@ def _fields(lines: Lines, rows: Array, codes: list[str], wrapped: bool) -> tuple
     return values, lost
 
 
+def _factor(text: str) -> float:
+    if not re.fullmatch(r"0*10{0,3}(\.0*)?", text.strip()):
+        raise InputError("a scale factor in its header is not 1, 10, 100 or 1000")
+    return float(text)
+
+
 def _scales(header: Header) -> dict[tuple[str, str], float]:
     """Return the scale factors by (system, code). An empty code stands for all of a system's codes."""
     scales: dict[tuple[str, str], float] = {}
@@ -62,12 +69,10 @@ def _scales(header: Header) -> dict[tuple[str, str], float]:
     for line in header.every("SYS / SCALE FACTOR"):
         if line[:1].strip():
             system = line[0]
-            factor = float(line[1:6])
+            factor = _factor(line[1:6])
         scales |= {(system, code): factor for code in line[10:].split() or [""]}
     for line in header.every("OBS SCALE FACTOR"):
-        scales |= {("", code): float(line[:6]) for code in line[12:].split() or [""]}
-    if not set(scales.values()) <= {1, 10, 100, 1000}:
-        raise InputError("a scale factor in its header is not 1, 10, 100 or 1000")
+        scales |= {("", code): _factor(line[:6]) for code in line[12:].split() or [""]}
     return scales
 
 
@@ -147,7 +152,7 @@ def _read(source: Source) -> Observations:
     if not 2 <= version < 5:
         raise InputError(f"it is RINEX {version:g}, and only versions 2 to 4 are read")
     stated = re.search("[A-Z]{3}", header.first("TIME OF FIRST OBS"))
-    time_system = fields.time_system(stated[0] if stated else _OWN_TIME.get(system, "GPS"))
+    time_system = fields.time_system(stated[0] if stated else "", _OWN_TIME.get(system, "GPS"))
     blocks = epoch_blocks(lines, header, first, version)
     scales = _scales(header)
     epoch, times = fields.times([text for block in blocks for text in block.times], time_system)
@@ -159,7 +164,11 @@ def _read(source: Source) -> Observations:
             parts[name].append(tracking)
     if not parts:
         raise InputError("it has no observations" + "".join(f"; {cause}" for cause in lines.damage))
-    up, east, north = header.numbers("ANTENNA: DELTA H/E/N", 3) or (0.0, 0.0, 0.0)
+    if (offset := header.numbers("ANTENNA: DELTA H/E/N", 3)) is None and header.first(
+        "ANTENNA: DELTA H/E/N"
+    ).strip():
+        assume("its ANTENNA: DELTA H/E/N is not three numbers, and is taken as zero")
+    up, east, north = offset or (0.0, 0.0, 0.0)
     slots = re.findall(r"R([ \d]\d) ([- \d]\d)", " ".join(header.every("GLONASS SLOT / FRQ #")))
     label = Label(
         fields.centre_name(header.first("OBSERVER / AGENCY")[20:]),

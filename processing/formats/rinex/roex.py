@@ -147,7 +147,7 @@ def _read(source: Source) -> list[Found]:
     stated = re.search(
         "[A-Z]{3}", "".join(header.first(f"TIME OF FIRST {each}") for each in ("OBS", "CLO", "OPE"))
     )
-    body = _Body(lines, first, fields.time_system(stated[0] if stated else "GPS"))
+    body = _Body(lines, first, fields.time_system(stated[0] if stated else ""))
     if not np.isfinite(body.time).any():
         raise InputError("it has no observations")
     start = float(np.floor(np.nanmin(body.time)))

@@ -11,6 +11,7 @@ from processing.core.plain_text import first_lines
 from processing.formats.common.interface import GnssFormat, Source
 from processing.formats.common.text_columns import Lines, as_strings, decimals, distinct, grouped
 from processing.formats.rinex import fields
+from processing.formats.rinex.velocities import with_checked_velocities
 
 _NO_CLOCK = 999_999.0
 _INERTIAL = re.compile(r"J2000|[GI]CR[FS]|EME|ECI|TOD|MOD|TEME|INERT")
@@ -32,7 +33,7 @@ def _header(lines: Lines, first_epoch: int) -> tuple[str, str, str]:
         raise InputError(f"its frame {header[0][46:51].strip()} is inertial, and SP3 must be Earth-fixed")
     return (
         header[0],
-        fields.time_system("GPS" if system.strip() in ("CCC", "") else system),
+        fields.time_system("" if system == "CCC" else system.strip()),
         "\n".join(line for line in header if line.startswith("/*")),
     )
 
@@ -120,7 +121,8 @@ def _read(source: Source) -> Orbits:
         raise InputError("it has no positions" + "".join(f"; {cause}" for cause in lines.damage))
 
     declared = opening[32:39].strip()
-    notes = list(lines.notes)
+    tracks, velocity_notes = with_checked_velocities(tracks)
+    notes = [*lines.notes, *velocity_notes]
     if declared.isdigit() and int(declared) != epochs.size:
         notes.append(f"its header declares {int(declared):,} epochs, and it has {epochs.size:,}")
     label = Label(

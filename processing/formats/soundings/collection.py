@@ -3,16 +3,35 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime
-from typing import Any, TypeVar
+from typing import TypeVar
 
-from processing.atmosphere.soundings import UnusableError, sounding_levels
-from processing.core.arrays import wrap_longitude
+import numpy as np
+
+from processing.atmosphere.ascents import profile_of
+from processing.atmosphere.soundings import UnusableError, reported_levels
+from processing.core.arrays import Array, wrap_longitude
 from processing.core.errors import InputError
-from processing.core.references import ReferenceProfile
+from processing.core.references import ReferenceProfile, SoundingReport
 from processing.core.text import printable
 from processing.formats.common.interface import Damage, Found, Skipped
 
 Block = TypeVar("Block")
+
+# Decoding can put a position this far out of range (degrees).
+_ROUNDING = 1e-4
+# TEMP parts C and D begin at this level (Pa).
+UPPER_PARTS = 10_000.0
+# Somewhere below this level (Pa), real air has a relative humidity above this fraction.
+_LOWER_TROPOSPHERE = 50_000.0
+_LEAST_HUMIDITY = 0.011
+
+
+def checked_humidity(humidity: Array, pressure: Array, dew_point: Array | float = np.nan) -> Array:
+    """Return relative humidity (a fraction). Raises `UnusableError` if it is needed and in another unit."""
+    needed = humidity[(pressure > _LOWER_TROPOSPHERE) & np.isfinite(humidity) & np.isnan(dew_point)]
+    if needed.size > 2 and (0 < needed.max() < _LEAST_HUMIDITY or np.median(needed) > 1.5):
+        raise UnusableError("relative humidity that is not in its stated units")
+    return humidity
 
 
 def sounding(
@@ -22,28 +41,52 @@ def sounding(
     latitude: float | None,
     longitude: float | None,
     simulated: bool = False,
-    **levels: Any,
-) -> ReferenceProfile:
+    revision: int | None = None,
+    **levels: Array,
+) -> ReferenceProfile | SoundingReport:
     """Build a radiosonde's reference profile. Raises `UnusableError` if it cannot give refractivity.
 
     `launched` says that `time` (UTC) is the launch rather than the nominal hour. `levels` are the arrays
-    `pressure` (Pa), `temperature` (K), `vapour` (vapour pressure, Pa) and `height` (geopotential metres). A
-    station without a name is named by its position.
+    `pressure` (Pa), `temperature` (K), `vapour` (vapour pressure, Pa) and `height` (geopotential metres), in
+    any order and with NaN where missing. A station without a name is named by its position.
+
+    A format that sends an ascent in parts gives a `revision`. A part that needs others is then returned as a
+    report.
     """
-    if latitude is None or longitude is None or not (abs(latitude) <= 90 and abs(longitude) <= 360):
+    if (
+        latitude is None
+        or longitude is None
+        or not (abs(latitude) <= 90 + _ROUNDING and abs(longitude) <= 360 + _ROUNDING)
+    ):
         raise UnusableError("no position")
     if not 1900 <= time.year <= 2100:
         raise InputError(f"the year is {time.year}")
+    latitude = min(max(latitude, -90.0), 90.0)
     longitude = float(wrap_longitude(longitude))
     name = printable(station.strip(), 40) or f"{latitude:.2f},{longitude:.2f}"
-    profile = sounding_levels(latitude=latitude, **levels)
-    return ReferenceProfile(
-        "radiosonde", name, time, "launch" if launched else "nominal", latitude, longitude, profile, simulated
+    values, discarded = reported_levels(**levels)
+    report = SoundingReport(
+        name,
+        time,
+        "launch" if launched else "nominal",
+        latitude,
+        longitude,
+        values,
+        simulated,
+        revision,
+        discarded,
     )
+    try:
+        return profile_of(report)
+    except UnusableError:
+        # A lone level near the ground is what a report of winds has.
+        if revision is None or (values.shape[1] < 2 and values[0, 0] > UPPER_PARTS):
+            raise
+        return report
 
 
 def each_sounding(
-    blocks: Iterable[tuple[int, Block]], read: Callable[[Block], ReferenceProfile]
+    blocks: Iterable[tuple[int, Block]], read: Callable[[Block], ReferenceProfile | SoundingReport]
 ) -> Iterator[Found]:
     """Read each block as a sounding, then report those that were unusable or damaged.
 
@@ -56,8 +99,10 @@ def each_sounding(
             yield read(block)
         except UnusableError as error:
             skipped[str(error)] += 1
-        except (InputError, ValueError, OverflowError) as error:
+        except InputError as error:
             damaged.append(f"the sounding at line {line:,} is damaged: {printable(str(error), 200)}")
+        except (ValueError, OverflowError):
+            damaged.append(f"the sounding at line {line:,} is damaged: a date or number in it is not valid")
     yield from (Skipped(cause, count) for cause, count in skipped.items())
     if damaged:
         yield Damage(damaged[0] + (f"; so are {len(damaged) - 1:,} more" if len(damaged) > 1 else ""))

@@ -9,7 +9,7 @@ from processing.atmosphere.moist_air import ZERO_CELSIUS
 from processing.atmosphere.soundings import launch_time, vapour_from
 from processing.core.errors import InputError
 from processing.core.plain_text import decoded, first_lines
-from processing.core.references import ReferenceProfile
+from processing.core.references import ReferenceProfile, SoundingReport
 from processing.formats.common.interface import Format, Found, Source
 from processing.formats.soundings.collection import blocks_of, each_sounding, sounding
 
@@ -36,7 +36,7 @@ def _place(line: str) -> tuple[float, float]:
     return latitude, longitude
 
 
-def _read_sounding(block: list[str]) -> ReferenceProfile:
+def _read_sounding(block: list[str]) -> ReferenceProfile | SoundingReport:
     start = _START.match(block[0])
     if start is None or [line[:7].strip() for line in block[1:4]] != ["1", "2", "3"] or len(block[1]) < 42:
         raise InputError("its four header lines are cut off or not FSL's")

@@ -9,7 +9,7 @@ from processing.atmosphere.moist_air import ZERO_CELSIUS
 from processing.atmosphere.soundings import UnusableError, launch_time, vapour_from
 from processing.core.errors import InputError
 from processing.core.plain_text import decoded, first_lines
-from processing.core.references import ReferenceProfile
+from processing.core.references import ReferenceProfile, SoundingReport
 from processing.formats.common.interface import Format, Found, Source
 from processing.formats.soundings.collection import blocks_of, each_sounding, sounding
 
@@ -44,7 +44,7 @@ def _time(header: str) -> tuple[datetime, bool]:
     return time, False
 
 
-def _read_sounding(block: list[str]) -> ReferenceProfile:
+def _read_sounding(block: list[str]) -> ReferenceProfile | SoundingReport:
     header, *lines = block
     if not _HEADER.match(header) or len(header.rstrip()) != _HEADER_LENGTH:
         raise InputError("its header line is cut off or not IGRA's")

@@ -1,101 +1,153 @@
 """Read the University of Wyoming's CSV soundings, including those that a spreadsheet has saved again."""
 
 import csv
-import math
 import re
 from collections.abc import Iterator
-from contextlib import suppress
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
 
-from processing.atmosphere.moist_air import ZERO_CELSIUS
 from processing.atmosphere.soundings import vapour_from
+from processing.core.arrays import Array
 from processing.core.errors import InputError
 from processing.core.plain_text import decoded, first_lines
-from processing.core.references import ReferenceProfile
+from processing.core.references import ReferenceProfile, SoundingReport
 from processing.formats.common.interface import Format, Found, Source
-from processing.formats.soundings.collection import each_sounding, sounding
+from processing.formats.common.units import Conversion, conversion, known_conversion
+from processing.formats.soundings import spreadsheet
+from processing.formats.soundings.collection import checked_humidity, each_sounding, sounding
 
-_NEEDED = ("time", "longitude", "latitude", "pressurehpa", "geopotentialheightm", "temperaturec")
-_NUMBERS = (*_NEEDED[1:], "dewpointtemperaturec", "relativehumidity")
-_MISSING = ("", "na", "n/a", "nan", "null", "none", "-", "#n/a")
-# The rows of a high-resolution ascent each have their own time.
-_LONGEST_PAUSE = timedelta(minutes=30)
+# The columns of numbers, each with Wyoming's own unit. The last two may be absent.
+_UNITS = {
+    "longitude": "deg",
+    "latitude": "deg",
+    "pressure": "hPa",
+    "geopotential height": "gpm",
+    "temperature": "C",
+    "dew point temperature": "C",
+    "relative humidity": "%",
+}
+_NEEDED = ("time", *list(_UNITS)[:5])
+# Only these reach a thousand.
+_LARGE = ("pressure", "geopotential height")
+# A heading is a name, and then its unit.
+_HEADINGS = {
+    name: re.compile(r"[\W_]*" + r"[\W_]*".join(name.split()) + r"(.*)", re.IGNORECASE)
+    for name in ("time", *_UNITS)
+}
 _LARGEST_MOVE = 0.5  # degrees from one row to the next
-
-_DAY_LAYOUTS = ("%Y-%m-%d", "%Y/%m/%d", "%d.%m.%Y", "%d %b %Y", "%d-%b-%Y")
-_SPREADSHEET_EPOCH = datetime(1899, 12, 30, tzinfo=UTC)
 
 
 class _Row(NamedTuple):
     time: datetime
-    # In the order of `_NUMBERS`, so longitude and latitude come first.
+    # In SI units and the order of `_UNITS`, so longitude and latitude come first.
     numbers: list[float]
 
 
-def _key(text: str) -> str:
-    """Reduce a column heading to its letters, in lower case."""
-    return re.sub(r"[^a-z]", "", text.lower())
+class _Table(NamedTuple):
+    """The rows under one header: their line numbers, and the cells and unit of each column that is read."""
+
+    lines: list[int]
+    cells: dict[str, list[str]]
+    conversions: dict[str, Conversion]
+
+
+def _split(lines: list[str]) -> Iterator[list[str]]:
+    """Split a header and the lines under it into cells. The delimiter is found from the header."""
+    delimiter = max(",;\t|", key=lines[0].count)
+    # Line by line, so that a stray quotation mark cannot swallow the rows after it.
+    return (
+        next(csv.reader([line[:10_000].replace("\0", "")], delimiter=delimiter, skipinitialspace=True), [])
+        for line in lines
+    )
+
+
+def _stated_units(headings: list[str], name: str) -> dict[int, str]:
+    """Return the unit that each heading with this name states, by the number of its column."""
+    matches = {column: _HEADINGS[name].match(heading) for column, heading in enumerate(headings)}
+    return {
+        column: match[1].strip(" \xa0_()[].,:/").replace("Â", "")
+        for column, match in matches.items()
+        if match
+    }
 
 
 def _is_header(line: str) -> bool:
-    return all(name in _key(line) for name in _NEEDED)
+    lower = line.lower()
+    # A table of occultations can have all of these columns too.
+    if "geopotential" not in lower or "refractivity" in lower or "transmitter" in lower:
+        return False
+    (headings,) = _split([line])
+    return all(_stated_units(headings, name) for name in _NEEDED)
 
 
-def _number(text: str) -> float:
-    """Parse a cell with a decimal point or comma; NaN if it is marked as missing."""
-    text = text.strip().replace("\u2212", "-")
-    if text.lower() in _MISSING:
-        return math.nan
-    # No column reaches a thousand with three decimals, so this can only be a thousands separator.
-    if re.fullmatch(r"[1-9]\d?,\d{3}(\.\d+)?", text):
-        text = text.replace(",", "")
-    try:
-        return float(text.replace(",", "."))
-    except ValueError:
-        raise InputError(f"{text[:40]!r} is not a number") from None
+def _column(headings: list[str], name: str) -> tuple[int, str] | None:
+    """Return the number and stated unit of the column with this name; None if there is none."""
+    found = _stated_units(headings, name)
+    if name == "time":
+        known = {column: unit for column, unit in found.items() if unit.upper() in ("", "UTC", "GMT", "Z")}
+        if not known:
+            raise InputError(f"its column {headings[min(found)][:40]!r} is not the time in UTC")
+    else:
+        known = {
+            column: unit for column, unit in found.items() if not unit or known_conversion(unit, _UNITS[name])
+        }
+    if len(known) > 1:
+        raise InputError(f"its header has more than one column for {name}")
+    return next(iter((known or found).items()), None)
 
 
-def _time(text: str) -> datetime:
-    """Parse a time as UTC, in any unambiguous spelling or as a spreadsheet's day number.
+def _table(lines: list[str], first: int) -> _Table:
+    """Split a header and its rows, which begin at line number `first`."""
+    headings, *rows = _split(lines)
+    columns = {name: found for name in _HEADINGS if (found := _column(headings, name))}
+    # Wyoming gives no unit for positions, so degrees are no assumption.
+    usual = {"longitude": "deg", "latitude": "deg"}
+    conversions = {
+        name: conversion(name, unit or usual.get(name, ""), _UNITS[name])
+        for name, (_, unit) in columns.items()
+        if name != "time"
+    }
+    needed = max(column for column, _ in columns.values()) + 1
+    filled = {line: cells for line, cells in enumerate(rows, first + 1) if "".join(cells).strip()}
+    for line, cells in filled.items():
+        if len(cells) < needed or "".join(cells[len(headings) :]).strip():
+            raise InputError(f"line {line}: it has {len(cells)} cells, and the header has {len(headings)}")
+    by_name = {name: [cells[column] for cells in filled.values()] for name, (column, _) in columns.items()}
+    return _Table(list(filled), by_name, conversions)
 
-    A date like 09/12/2010 is ambiguous, and is refused.
-    """
-    text = text.strip()
-    if re.fullmatch(r"\d{5}[.,]\d+", text):
-        return _SPREADSHEET_EPOCH + timedelta(seconds=round(86400 * float(text.replace(",", "."))))
-    for layout in (f"{day} {clock}" for day in _DAY_LAYOUTS for clock in ("%H:%M:%S", "%H:%M")):
-        with suppress(ValueError):
-            return datetime.strptime(text, layout).replace(tzinfo=UTC)
-    with suppress(ValueError):
-        time = datetime.fromisoformat(text)
-        if ":" in text:
-            return time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)
-    raise InputError(f"the time {text[:40]!r} is not written like 2010-12-09 11:06:00")
+
+def _numbers(table: _Table) -> Array:
+    """Parse a table's numbers into SI units, with shape (rows, columns of `_UNITS`)."""
+    mark = spreadsheet.decimal_mark(
+        (cell for name in table.conversions if name not in _LARGE for cell in table.cells[name]),
+        (cell for name in _LARGE for cell in table.cells[name]),
+    )
+    values = np.full((len(table.lines), len(_UNITS)), np.nan)
+    for column, name in enumerate(_UNITS):
+        if name not in table.cells:
+            continue
+        for row, cell in enumerate(table.cells[name]):
+            try:
+                values[row, column] = spreadsheet.number(cell, mark, name in _LARGE)
+            except InputError as error:
+                raise InputError(f"line {table.lines[row]}: {error}") from None
+        values[:, column] = table.conversions[name](values[:, column])
+    return values
 
 
 def _rows(text: str) -> Iterator[tuple[int, _Row]]:
-    """Yield each data row with its line number. The delimiter is found from the header."""
+    """Yield each data row with its line number. Each of several joined files has its own header."""
     lines = text.replace("\ufeff", "").split("\n")
-    first = next(index for index, line in enumerate(lines) if _is_header(line))
-    reader = csv.reader(lines[first:], delimiter=max(",;\t|", key=lines[first].count), skipinitialspace=True)
-    names = [_key(name) for name in next(reader)]
-    if lacking := [name for name in _NEEDED if names.count(name) != 1]:
-        raise InputError(f"its header does not have exactly one column for {', '.join(lacking)}")
-    needed = max(names.index(name) for name in ("time", *_NUMBERS) if name in names) + 1
-    for cells in reader:
-        if not "".join(cells).strip() or _is_header("".join(cells)):
-            continue
-        row = dict(zip(names, cells, strict=False))
-        try:
-            if len(cells) < needed or "".join(cells[len(names) :]).strip():
-                raise InputError(f"it has {len(cells)} cells, and the header has {len(names)}")
-            time = _time(row["time"])
-            yield first + reader.line_num, _Row(time, [_number(row.get(name, "")) for name in _NUMBERS])
-        except InputError as error:
-            raise InputError(f"line {first + reader.line_num}: {error}") from None
+    starts = [index for index, line in enumerate(lines) if _is_header(line)]
+    tables = [
+        _table(lines[start:end], start + 1) for start, end in zip(starts, [*starts[1:], None], strict=True)
+    ]
+    stamps = [cell for table in tables for cell in zip(table.lines, table.cells["time"], strict=True)]
+    numbers = (row for table in tables for row in _numbers(table).tolist())
+    for (line, _), time, row in zip(stamps, spreadsheet.times(stamps), numbers, strict=True):
+        yield line, _Row(time, row)
 
 
 def _ascents(text: str) -> Iterator[tuple[int, list[_Row]]]:
@@ -106,7 +158,10 @@ def _ascents(text: str) -> Iterator[tuple[int, list[_Row]]]:
         if rows:
             previous = rows[-1]
             moved = np.nan_to_num((np.subtract(row.numbers[:2], previous.numbers[:2]) + 180) % 360 - 180)
-            if abs(row.time - previous.time) > _LONGEST_PAUSE or np.abs(moved).max() > _LARGEST_MOVE:
+            if (
+                abs(row.time - previous.time) > spreadsheet.LONGEST_PAUSE
+                or np.abs(moved).max() > _LARGEST_MOVE
+            ):
                 yield first, rows
                 rows = []
         if not rows:
@@ -116,21 +171,20 @@ def _ascents(text: str) -> Iterator[tuple[int, list[_Row]]]:
         yield first, rows
 
 
-def _read_sounding(rows: list[_Row]) -> ReferenceProfile:
+def _read_sounding(rows: list[_Row]) -> ReferenceProfile | SoundingReport:
     table = np.array([row.numbers for row in rows])
-    longitude, latitude, pressure, height, celsius, dew_celsius, humidity = table.T
+    longitude, latitude, pressure, height, temperature, dew_point, humidity = table.T
     located = np.isfinite(latitude) & np.isfinite(longitude)
     ground = np.argmax(np.nan_to_num(np.where(located, pressure, np.nan)))
-    temperature = celsius + ZERO_CELSIUS
     return sounding(
         station="",
         time=min(row.time for row in rows),
         launched=True,
         latitude=float(latitude[ground]),
         longitude=float(longitude[ground]),
-        pressure=100 * pressure,
+        pressure=pressure,
         temperature=temperature,
-        vapour=vapour_from(temperature, dew_celsius + ZERO_CELSIUS, humidity / 100),
+        vapour=vapour_from(temperature, dew_point, checked_humidity(humidity, pressure, dew_point)),
         height=height,
     )
 

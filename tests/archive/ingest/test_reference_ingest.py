@@ -42,7 +42,7 @@ def test_every_real_file_is_taken_or_refused_by_cause_and_again_changes_nothing(
     causes = {Path(refusal.location).name: refusal.cause for refusal in first.refused}
     assert causes.keys() == REFUSED.keys()
     assert [name for name, cause in REFUSED.items() if cause not in causes[name]] == []
-    assert (first.added, first.references) == (25, {"soundings": 1620, "model_times": 210})
+    assert (first.added, first.references) == (25, {"soundings": 1621, "model_times": 210})
     before, second = every_row(archive), ingest(archive, [data / "reference"], "any-version")
     assert (second.added, second.unchanged, second.refused) == (0, 25, first.refused)
     assert every_row(archive) == before

@@ -167,7 +167,7 @@ def test_every_real_sounding_is_a_sound_atmosphere(data, folder):
             )
         )
         assert np.nanmax(np.abs(refractivity / usual - 1)) < 0.35
-    assert len(found) == {"bufr_temp": 425, "fsl": 29, "igra2": 1163, "wyoming": 1}[folder]
+    assert len(found) == {"bufr_temp": 426, "fsl": 29, "igra2": 1163, "wyoming": 1}[folder]
 
 
 def test_what_is_left_out_is_counted(data):
