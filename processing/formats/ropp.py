@@ -195,12 +195,17 @@ def _phase(occultation: _Occultation, event: Event) -> ExcessPhase:
     return finish_excess_phase(phase, check_snr=True)
 
 
+def _same_rays(first: Array, second: Array) -> bool:
+    """Whether impact parameters differ by no more than rounding to single precision."""
+    return first.shape == second.shape and np.allclose(first, second, rtol=0, atol=0.5, equal_nan=True)
+
+
 def _on_common_impact(occultation: _Occultation, suffix: str) -> Array | None:
     """Read the L1, L2 or optimised bending angle, interpolated to the corrected one's impact parameters."""
     common = occultation.array("impact")
     bending = occultation.array(f"bangle_{suffix}")
     own = occultation.array(f"impact_{suffix}")
-    if common is None or own is None or np.array_equal(common, own, equal_nan=True):
+    if common is None or own is None or _same_rays(common, own):
         return bending
     column = ascending_column(own, bending=bending)
     return None if column is None else interpolate(common, column.coordinate, column["bending"], _WIDEST_GAP)

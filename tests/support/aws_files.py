@@ -8,9 +8,30 @@ from processing.geodesy.time_scales import gps_from_utc
 from processing.simulation.gnss.ground import turned
 
 FILL = -9.99e20
+# By a word of the name in version 2.0: the units in version 1.1 and in 2.0.
+_UNITS = {
+    "frequency": ("Hz", "Hz"),
+    "snr": ("V/V (1 Hz)", "1"),
+    "latitude": ("degrees north", "degrees_north"),
+    "longitude": ("degrees east", "degrees_east"),
+    "orientation": ("degrees", "degrees"),
+    "bending": ("radians", "radians"),
+    "refractivity": ("N-units", "1"),
+    "pressure": ("Pa", "Pa"),
+    "temperature": ("K", "K"),
+    **dict.fromkeys(("phase", "orbit", "undulation", "radius", "impact", "altitude"), ("m", "meter")),
+}
 
 
-def _file(layout, event, variables):
+def _units(old, name, dimensions, event):
+    if name == "time" and dimensions:
+        return "seconds" if old else f"seconds since {event.time:%Y-%m-%d %H:%M:%S} UTC"
+    if name.endswith("time"):
+        return "GPS seconds" if old else "seconds since 1980-01-06 00:00:00 UTC"
+    return next((units[not old] for word, units in _UNITS.items() if word in name), None)
+
+
+def _file(layout, event, variables, centre="ucar", converted=None):
     """Each variable is: old name, new name, dimensions as in version 1.1, values."""
     old = layout == "1.1"
     with scratch_path() as path:
@@ -20,8 +41,10 @@ def _file(layout, event, variables):
                 if old
                 else ("ShortName", "institution", "institution_version", "receiver", "transmitter")
             )
-            values = layout, "ucar", "2021.0390", event.receiver, event.transmitter
+            values = layout, centre, "2021.0390", event.receiver, event.transmitter
             dataset.setncatts(dict(zip(keys, values, strict=True)))
+            if converted:
+                dataset.setncattr("processing_center_path" if old else "institution_path", converted)
             for *names, dimensions, values in variables:
                 group, _, name = names[not old].rpartition("/")
                 place = dataset.createGroup(group) if group else dataset
@@ -30,15 +53,20 @@ def _file(layout, event, variables):
                 for dimension, size in zip(dimensions, np.shape(values), strict=True):
                     if dimension not in place.dimensions:
                         place.createDimension(dimension, size)
-                place.createVariable(name, "f8", dimensions)[...] = np.nan_to_num(values, nan=FILL)
+                variable = place.createVariable(name, "f8", dimensions)
+                if units := _units(old, names[1], dimensions, event):
+                    variable.units = units
+                variable[...] = np.nan_to_num(values, nan=FILL)
         return path.read_bytes()
 
 
-def level_1b(layout, phase):
+def level_1b(layout, phase, frame_of_reception=False, **source):
     """The signals come lower first, after one that was never tracked."""
     flight = np.linalg.norm(phase.transmitter_position - phase.receiver_position, axis=1) / 299_792_458
     near = turned(phase.receiver_position, -7.292115e-5 * phase.time)
-    far = turned(phase.transmitter_position, -7.292115e-5 * (phase.time - flight))
+    far = turned(
+        phase.transmitter_position, -7.292115e-5 * (phase.time - (0 if frame_of_reception else flight))
+    )
     blank, table = np.nan * phase.time, ("time", "signal")
     return _file(
         layout,
@@ -66,6 +94,7 @@ def level_1b(layout, phase):
             ("positionLEO", "receiver_orbit", ("time", "xyz"), near),
             ("positionGNSS", "transmitter_orbit", ("time", "xyz"), far),
         ],
+        **source,
     )
 
 
@@ -80,7 +109,9 @@ def _place(event):
 
 def level_2a(layout, profile):
     rays, levels = profile.by_impact, profile.by_altitude
-    raw = np.transpose([rays["bending_angle_l1"], rays["bending_angle_l2"]])
+    raw = np.transpose(
+        [rays.values.get(f"bending_angle_l{band}", np.nan * rays.coordinate) for band in (1, 2)]
+    )
     return _file(
         layout,
         profile.event,
@@ -95,6 +126,9 @@ def level_2a(layout, profile):
             ("altitude", "post_Abel/altitude", ("level",), levels.coordinate),
             ("refractivity", "post_Abel/refractivity", ("level",), levels["refractivity"]),
             ("dryPressure", "post_Abel/dry_pressure", ("level",), levels["dry_pressure"]),
+            ("latitude", "post_Abel/latitude", ("level",), levels["latitude"]),
+            ("longitude", "post_Abel/longitude", ("level",), levels["longitude"]),
+            ("orientation", "post_Abel/orientation", ("level",), rays["impact_azimuth"]),
         ],
     )
 

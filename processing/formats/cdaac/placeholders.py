@@ -19,7 +19,7 @@ def failure_note(source: Source) -> Note:
     """Return the note for a file that its centre marked as bad and left without data."""
     reason = header.verdict_checks(source.netcdf)[0].detail
     return Note(
-        "it holds no data, since the centre's own processing failed" + (f": {reason}" if reason else "")
+        "it holds no data, since the centre's own processing failed" + (f" ({reason})" if reason else "")
     )
 
 

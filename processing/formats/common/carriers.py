@@ -1,5 +1,7 @@
 """Settle an occultation's two carrier frequencies, from what its file states and what its mission tracks."""
 
+import numpy as np
+
 from processing.core.errors import InputError
 from processing.core.satellites import DEFAULT_FREQUENCIES
 from processing.formats.common.assumptions import assume
@@ -15,13 +17,21 @@ Stated = float | str | None
 
 
 def stated_carrier(file: NetcdfFile, *names: str) -> Stated:
-    """Read a carrier from any of these attributes or one-value variables, preferring a number to a name.
+    """Read a carrier from any of these attributes or variables, preferring a number to a name.
 
     A number also gives GLONASS's channel, which a RINEX code does not.
     """
     for name in names:
         if hertz := file.si_number(name, usual="Hz"):
             return hertz
+        if (
+            file.has(name)
+            and file.variable(name).size > 1
+            and np.dtype(file.variable(name).dtype).kind in "iuf"
+        ):
+            values = file.si(name, usual="Hz")
+            if (values > 0).any():
+                return float(np.median(values[values > 0]))
     texts = (file.text(name) for name in names)
     return next((text for text in texts if is_stated(text) and not text.lstrip("-")[:1].isdigit()), None)
 

@@ -201,17 +201,17 @@ class NetcdfFile:
         scale, offset = (_as_number(encoding.get(key)) for key in ("scale_factor", "add_offset"))
         return scale or 1.0, offset or 0.0
 
-    def step(self, name: str, magnitude: float) -> float:
-        """Return how finely a variable or attribute can hold values of this size, in the file's unit.
+    def step(self, name: str, value: float) -> float:
+        """Return how finely a variable or attribute can hold values near this one, in the file's unit.
 
         It is 0 for plain integers and text, which are taken to be exact.
         """
         variable = self.variable(name)
         datatype = np.asarray(self._attribute(name)).dtype if variable is None else np.dtype(variable.dtype)
-        scale = 1.0 if variable is None else abs(self._packing(variable)[0])
+        scale, offset = (1.0, 0.0) if variable is None else self._packing(variable)
         if datatype.kind == "f":
-            return scale * float(np.spacing(datatype.type(abs(magnitude) / scale)))
-        return 0.0 if scale == 1 else scale
+            return abs(scale * float(np.spacing(datatype.type((value - offset) / scale))))
+        return 0.0 if scale == 1 else abs(scale)
 
     def _raw(self, variable: Any, index: Any = ...) -> Array:
         """Read values as they are stored. The result may be read-only and big-endian."""

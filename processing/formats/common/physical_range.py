@@ -63,10 +63,13 @@ def _ensure_unsaturated(altitude: Array, values: Mapping[str, Array]) -> None:
 
 
 def check_levels(altitude: Array, values: Mapping[str, Array]) -> Check | None:
-    """Judge the neutral atmosphere's quantities, given by their names in `QUANTITIES`.
+    """Judge the neutral atmosphere's quantities on ascending levels, by their names in `QUANTITIES`.
 
     Raises `InputError` if one is mostly out of range. Returns a failed check if a few of its levels are.
     """
+    # Kilometres that are read as metres put a whole profile into the lowest 200 m.
+    if altitude.size > 50 and altitude[-1] < 200:
+        raise InputError(f"the top altitude is {altitude[-1]:.4g} m, {_ADVICE}")
     wrong = {name: _outside(name, altitude, values[name]) for name in _BY_ALTITUDE if name in values}
     if "water_vapour_pressure" in values and "temperature" in values:
         _ensure_unsaturated(altitude, values)
@@ -128,14 +131,19 @@ def _ensure_physical_phase(phase: ExcessPhase) -> None:
     if not (radius > 6.55e6).any():
         # The receiver is on an aircraft or a balloon, which the other ranges do not suit.
         return
-    height = straight_line_height(receiver, transmitter)
-    grazing = np.abs(height[1:]) < 10e3
     with np.errstate(divide="ignore", invalid="ignore"):
         speed = length(np.diff(receiver, axis=0)) / np.abs(np.diff(phase.time[some]))
+        _ensure_typical("receiver's speed", speed, 5e3, 10e3, "m/s")
+        if phase.ionospheric:
+            return
         # Where the straight line grazes the Earth, this is about the bending angle there: 5 m per km.
-        growth = 1e3 * np.abs(np.diff(phase.phase_l1[some]) / np.diff(height))[grazing]
-    _ensure_typical("receiver's speed", speed, 5e3, 10e3, "m/s")
-    _ensure_typical("growth of the L1 excess phase near the limb", growth, 0.1, 200, "m per km of height")
+        height = straight_line_height(receiver, transmitter)
+        growth = 1e3 * np.abs(np.diff(phase.phase_l1[some]) / np.diff(height))
+    # A phase that stands still was not tracked, which is for the retrieval's checks to find.
+    grazing = (np.abs(height[1:]) < 10e3) & (growth > 0)
+    _ensure_typical(
+        "growth of the L1 excess phase near the limb", growth[grazing], 0.1, 200, "m per km of height"
+    )
 
 
 def physically_judged(record: Record) -> Record:

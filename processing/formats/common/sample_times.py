@@ -67,7 +67,7 @@ def seconds_after(file: NetcdfFile, name: str, epoch: float) -> Array:
         raise InputError(f"the variable {name} has no values")
     scale, origin = _unit_and_origin(file, name)
     middle = median(values[np.isfinite(values)])
-    if (step := scale * file.step(name, middle)) > _COARSEST:
+    if (step := scale * file.step(name, middle + offset)) > _COARSEST:
         raise InputError(f"{name} is stored in steps of {step:.2g} s, too coarse for the samples' times")
     middle, offset = middle * scale, offset * scale
     if origin is not None and not _is_start(origin, epoch) and abs(origin + middle + offset - epoch) < _DAY:

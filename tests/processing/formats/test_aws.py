@@ -10,6 +10,7 @@ from processing.formats import read_file
 from processing.formats.registry import read_records
 from processing.retrieval import retrieve
 from tests.support import aws_files
+from tests.support.netcdf_rewrites import load, saved
 from tests.support.samples import difference, levels
 
 pytestmark = pytest.mark.parametrize("layout", ["1.1", "2.0"])
@@ -46,3 +47,42 @@ def test_level_2b_is_a_moist_profile(layout, data):
     np.testing.assert_allclose(
         read.by_altitude["specific_humidity"], profile.by_altitude["specific_humidity"]
     )
+
+
+@pytest.mark.parametrize(
+    ("source", "moment"),
+    [
+        ({"centre": "eumetsat"}, "reception"),
+        ({"converted": "cosmic1/repro2013/level1b/atmPhs_C001.2009.007.00.41.G02_2013.3520_nc"}, "reception"),
+        ({"converted": "cosmic2/nrt/level1b/conPhs_C2E1.2021.214.12.00.G16_0001.0001_nc"}, "transmission"),
+        ({"centre": "jpl"}, "transmission"),
+    ],
+)
+def test_the_transmitters_frame_follows_the_source(layout, ropp_file, source, moment):
+    phase = read_file(ropp_file)[0]
+    (read,) = read_records(aws_files.level_1b(layout, phase, moment == "reception", **source), "")
+    # The other frame is over 100 m away.
+    np.testing.assert_allclose(read.transmitter_position, phase.transmitter_position, rtol=0, atol=0.01)
+    (assumption,) = read.assumptions
+    assert f"frame of the time of {moment}" in assumption
+
+
+def test_an_snr_that_the_converter_divided_by_ten_is_restored(layout, ropp_file):
+    phase = read_file(ropp_file)[0]
+    weak = replace(phase, snr_l1=phase.snr_l1 / 10, snr_l2=phase.snr_l2 / 10)
+    (read,) = read_records(aws_files.level_1b(layout, weak), "")
+    assert read.snr == pytest.approx(phase.snr)
+
+
+@pytest.mark.parametrize("every", [1, 3])
+def test_level_2a_keeps_its_rays_positions(layout, data, every):
+    (profile,) = read_file(data / "occultation/atmPrf/atmPrf_C002.2007.274.03.02.G13_2007.3200_nc")
+    contents = load(aws_files.level_2a(layout, profile))
+    for variable in contents.variables:
+        if variable.dimensions == ["level"]:
+            variable.values = variable.values[::every]
+    (read,) = read_records(saved(contents), "")
+    for name in ("impact_latitude", "impact_longitude", "impact_azimuth"):
+        errors = np.abs(read.by_impact[name] - profile.by_impact[name])
+        # The sample's track has a few jumps, which interpolation cannot follow.
+        assert errors.max() < 1e-9 if every == 1 else np.percentile(errors, 99) < 5e-3
