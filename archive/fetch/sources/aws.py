@@ -57,8 +57,10 @@ def _advice(mission: str, centre: str, kind: str, layout: str, day: date) -> str
 
 def aws(order: Order, context: Context) -> Iterator[Wanted]:
     """Yield the files that the bucket lists for each day and choice of the order."""
-    others = ([word.lower() for word in order.options[key]] for key in ("centre", "type", "layout"))
-    choices = product(satellites_of(order.options["mission"]), *others)
+    centres, kinds, layouts = (
+        [word.lower() for word in order.options[key]] for key in ("centre", "type", "layout")
+    )
+    choices = product(satellites_of(order.options["mission"]), centres, kinds, layouts)
     for day, ((mission, receiver), centre, kind, layout) in product(order.days, choices):
         kind = next((short for short, long in _TYPES.items() if kind == long.lower()), kind)
         if kind not in _TYPES or layout.removeprefix("v") not in ("1.1", "2.0"):

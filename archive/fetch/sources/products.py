@@ -112,7 +112,7 @@ def products(order: Order, _: Context) -> Iterator[Wanted]:
             file = _filled(template, day)
             yield Wanted((file,), file.address)
         return
-    stream_lists = [(stream,) for stream in streams] or [_STREAMS]
+    stream_lists: list[tuple[str, ...]] = [(stream,) for stream in streams] or [_STREAMS]
     selections = product(centres or ["igs"], stream_lists, kinds or ["orbit", "clock"])
     for day, (centre, ranked, kind) in product(order.days, selections):
         choices = tuple(

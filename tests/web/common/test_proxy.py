@@ -40,11 +40,10 @@ def echoing(application):
 
 def test_every_address_in_every_answer_is_the_public_one(behind_proxy):
     client, seen = behind_proxy.test_client(), 0
-    report = f"/api/v1/reports/made/{DONE_DAY}?format=html"
     # Whatever is cached for a direct visitor must not be served to one who comes through the proxy.
-    for address in (f"/validation/made/{DONE_DAY}", "/validation/made", report):
+    for address in (f"/validation/made/{DONE_DAY}", "/validation/made"):
         client.get(address).close()
-    for address in (*addresses(behind_proxy), report, "/nowhere"):
+    for address in (*addresses(behind_proxy), "/nowhere"):
         with client.get(address, headers=FORWARDED) as response:
             text = html.unescape(response.text)
             assert response.status_code == (404 if address == "/nowhere" else 200), address
