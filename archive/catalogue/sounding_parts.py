@@ -50,7 +50,8 @@ def ascent_of(table: Any) -> Any:
 
 def _is_of(table: Any, ascents: Collection[Ascent]) -> Any:
     """SQL condition: the row or part belongs to one of these ascents, of which there is at least one."""
-    columns = zip(zip(*ascents, strict=True), (Text(), DateTime(timezone=True), Text()), strict=True)
+    kinds: Any = Text(), DateTime(timezone=True), Text()
+    columns = zip(zip(*ascents, strict=True), kinds, strict=True)
     listed = select(*(func.unnest(literal(list(values), ARRAY(kind))) for values, kind in columns))
     return ascent_of(table).in_(listed)
 

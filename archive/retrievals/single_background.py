@@ -17,7 +17,7 @@ from processing.core.arrays import Array
 from processing.core.errors import InputError, RetrievalError
 from processing.core.gridding import gridded
 from processing.core.records import Profile
-from processing.core.references import FieldGroup
+from processing.core.references import FieldGroup, ReferenceProfile
 from processing.formats.common.containers import Member, errors_located_at, every_member
 from processing.formats.common.netcdf import scratch_path
 from processing.formats.registry import Piece, read_pieces
@@ -81,7 +81,11 @@ def background_from(profile: Profile, paths: Sequence[Path]) -> tuple[dict[str, 
             for each in usable:
                 if isinstance(each, FieldGroup):
                     groups.append((len(files), each))
-                elif each.name == column_name and abs(each.time - event.time) <= SAME_EVENT:
+                elif (
+                    isinstance(each, ReferenceProfile)
+                    and each.name == column_name
+                    and abs(each.time - event.time) <= SAME_EVENT
+                ):
                     return gridded_reference([(each.levels, 1.0)]), [file]
             if groups and groups[-1][0] == len(files):
                 files.append(file)

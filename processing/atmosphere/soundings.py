@@ -112,6 +112,26 @@ def _filled_height(pressure: Array, virtual: Array, height: Array) -> Array:
     return computed + np.interp(computed, computed[known], offset)
 
 
+def hydrostatic_pressure(
+    height: Array, temperature: Array, vapour: Array, station_height: float, station_pressure: float
+) -> Array:
+    """Return the pressure of levels that are reported by geopotential height alone, in any order."""
+    known = np.flatnonzero(np.isfinite(within(height, *_HEIGHTS) + within(temperature, *_TEMPERATURES)))
+    known = known[np.argsort(height[known])]
+    thickness = np.diff(height[known], prepend=station_height)
+    pressure = np.full(height.size, np.nan)
+    virtual = temperature[known]
+    # The second pass allows for water vapour, which needs the first one's pressures.
+    for _ in range(2):
+        layer_mean = (virtual + np.append(virtual[:1], virtual[:-1])) / 2
+        depth = np.cumsum(thickness / layer_mean) * moist_air.STANDARD_GRAVITY / DRY_GAS_CONSTANT
+        pressure[known] = station_pressure * np.exp(-depth)
+        virtual = moist_air.virtual_temperature(
+            temperature[known], pressure[known], np.nan_to_num(vapour[known])
+        )
+    return pressure
+
+
 def _credible_count(pressure: Array, height: Array) -> int:
     """Return how many levels to keep. One far above the last reported height has a garbled pressure."""
     beyond = np.arange(1, pressure.size) > np.flatnonzero(np.isfinite(height)).max(initial=0)

@@ -43,11 +43,17 @@ class DataFolder:
         expected = [*(file.name for file in public_files()), *NOT_DOWNLOADABLE]
         self._absent = [PurePosixPath("/", name) for name in expected if not (folder / name).is_file()]
 
+    def _skip_without_cases(self, name):
+        if str(name).startswith("cases") and not (self.folder / "cases").is_dir():
+            pytest.skip("needs the folder cases, which cannot be downloaded")
+
     def __truediv__(self, name):
+        self._skip_without_cases(name)
         self._skip_if_absent(lambda path: path.is_relative_to(f"/{name}"))
         return self.folder / name
 
     def glob(self, pattern):
+        self._skip_without_cases(pattern)
         self._skip_if_absent(lambda path: path.match(f"/{pattern}"))
         return self.folder.glob(pattern)
 

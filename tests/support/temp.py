@@ -52,8 +52,7 @@ def temp_message(
                 eccodes.codes_set_double_array(handle, f"#{rank}#{key}", values.astype(float))
             return
         table = eccodes.codes_get_double_array(handle, key).reshape(subsets, -1)
-        if (first := table.shape[1] - len(by_subset[0])) >= 0:
-            table[:, first:] = by_subset
+        table[:, table.shape[1] - len(by_subset[0]) :] = by_subset
         eccodes.codes_set_double_array(handle, key, table.ravel())
 
     pressure = 100 * PRESSURES[levels]
@@ -63,7 +62,6 @@ def temp_message(
         once["heightOfStationGroundAboveMeanSeaLevel"] = ground
     values = {name: [value] for name, value in once.items()} | {
         "pressure": pressure,
-        "nonCoordinatePressure": pressure,
         "extendedVerticalSoundingSignificance": [131072 * (level == 0) for level in levels],
         "airTemperature": [temperature] * len(levels),
         "dewpointTemperature": [180.0] * len(levels),

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from processing.atmosphere.moist_air import STANDARD_GRAVITY
-from processing.atmosphere.soundings import UnusableError, vapour_from
+from processing.atmosphere.soundings import UnusableError, hydrostatic_pressure, vapour_from
 from processing.core.arrays import Array
 from processing.core.errors import InputError
 from processing.core.references import ReferenceProfile, SoundingReport
@@ -121,9 +121,8 @@ def _in_any_layout(message: Message, arrays: dict[str, Array]) -> dict[str, Arra
     return {key: np.array([level.get(key, np.nan) for level in levels]) for key in arrays}
 
 
-def _with_station_height(message: Message, height: Array, levels: dict[str, Array]) -> Array:
+def _with_station_height(station: float | None, height: Array, levels: dict[str, Array]) -> Array:
     """Give the surface level the station's height, if no level with a temperature has a height."""
-    station = next((value for key in _STATION_HEIGHTS if (value := message.number(key)) is not None), None)
     if station is None or np.isfinite(height + levels["airTemperature"]).any():
         return height
     for key, bit in _SURFACE_BITS.items():
@@ -151,6 +150,18 @@ def read_sounding(message: Message, revision: int) -> ReferenceProfile | Soundin
         either("nonCoordinateGeopotentialHeight", "geopotentialHeight"),
         either("nonCoordinateGeopotential", "geopotential") / STANDARD_GRAVITY,
     )
+    pressure = either("pressure", "nonCoordinatePressure")
+    vapour = vapour_from(temperature, either("dewpointTemperature"), either("relativeHumidity") / 100)
+    station = next((value for key in _STATION_HEIGHTS if (value := message.number(key)) is not None), None)
+    on_ground = message.number("nonCoordinatePressure")
+    if (
+        "geopotentialHeight" in levels
+        and np.isfinite(pressure).sum() < 2
+        and station is not None
+        and on_ground
+    ):
+        assume("a sounding reports no pressures aloft, which are computed upwards from the station's")
+        pressure = np.fmax(pressure, hydrostatic_pressure(height, temperature, vapour, station, on_ground))
     try:
         time = message.time()
     except InputError:
@@ -167,8 +178,8 @@ def read_sounding(message: Message, revision: int) -> ReferenceProfile | Soundin
         latitude,
         longitude,
         revision=revision,
-        pressure=either("pressure", "nonCoordinatePressure"),
+        pressure=pressure,
         temperature=temperature,
-        vapour=vapour_from(temperature, either("dewpointTemperature"), either("relativeHumidity") / 100),
-        height=_with_station_height(message, height, levels),
+        vapour=vapour,
+        height=_with_station_height(station, height, levels),
     )

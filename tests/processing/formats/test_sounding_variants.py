@@ -51,7 +51,8 @@ def test_heights_are_computed_from_the_stations(data):
 @pytest.mark.parametrize(
     "options",
     [
-        *({"descriptors": [309000 + number]} for number in (5, 14, 17, 55, 56, 57)),
+        *({"descriptors": [309000 + number]} for number in (5, 14, 17, 56, 57)),
+        {"descriptors": [309055], "nonCoordinatePressure": 1e5},
         {"descriptors": [309053], "aircraftFlightNumber": "AF305"},
         {"subsets": 3},
         {"subsets": 3, "compressed": True},
