@@ -6,7 +6,10 @@ from collections.abc import Iterable
 
 def printable(text: str, longest: int = 1000) -> str:
     """Replace control characters and undecodable bytes, which PostgreSQL and terminals mishandle."""
-    return "".join(character if character.isprintable() else "\ufffd" for character in text[:longest])
+    text = text[:longest]
+    if text.isprintable():
+        return text
+    return "".join(character if character.isprintable() else "\ufffd" for character in text)
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

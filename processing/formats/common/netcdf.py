@@ -45,6 +45,9 @@ def _as_number(value: Any) -> float | None:
     """Return an attribute's first number, which may be text such as "36.8, Nominal latitude"; else None."""
     if value is None:
         return None
+    if isinstance(value, np.number):
+        value = float(value)
+        return value if math.isfinite(value) else None
     if isinstance(value, str):
         match = _NUMBER_TEXT.match(value)
         value = match[1].lower().replace(",", ".").replace("d", "e") if match else "nan"
@@ -233,19 +236,22 @@ class NetcdfFile:
         encoding = self._encoding(variable)
         with np.errstate(invalid="ignore"):
             values = raw.astype(float)
+            lowest, highest = (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
         # Packed integers use their whole range, so -999 is a value like any other.
         packed = raw.dtype.kind in "iu" and self._packing(variable) != (1.0, 0.0)
         declared = (_as_number(encoding.get(key)) for key in ("_fillvalue", "missing_value"))
-        codes = {*(() if packed else undeclared), *(code for code in declared if code is not None)}
-        if raw.dtype.kind == "f" and raw.dtype.itemsize == 4:
-            codes = {float(np.float32(code)) for code in codes if abs(code) < 1e30}
-        # The library's own fill value for floats is 9.97e36.
-        missing = ~(np.abs(values) < 1e30)
-        for code in codes:
-            missing |= values == code
+        # The library's own fill value for floats is 9.97e36. Most variables have no missing value, which
+        # their range shows without a search. If one holds NaN, so does its range, and the search is made.
+        missing = [] if -1e30 < lowest <= highest < 1e30 else [~(np.abs(values) < 1e30)]
+        for code in {*(() if packed else undeclared), *declared}:
+            if code is not None and abs(code) < 1e30:
+                stored = float(np.float32(code)) if raw.dtype.str[1:] == "f4" else code
+                if not (stored < lowest or stored > highest):
+                    missing.append(values == stored)
         if raw.dtype.kind == "i" and str(encoding.get("_unsigned")).lower() == "true":
             values[values < 0] += 256.0**raw.dtype.itemsize
-        values[missing] = np.nan
+        for each in missing:
+            values[each] = np.nan
         return values
 
     def slab(self, variable: Any, index: Any, undeclared: tuple[float, ...] = ()) -> Array:
@@ -255,8 +261,9 @@ class NetcdfFile:
         """
         values = self._unscaled(variable, index, undeclared)
         scale, offset = self._packing(variable)
-        values *= scale
-        values += offset
+        if (scale, offset) != (1.0, 0.0):
+            values *= scale
+            values += offset
         return values
 
     def strings(self, name: str) -> list[str]:
@@ -298,11 +305,14 @@ class NetcdfFile:
         A `difference`, such as an uncertainty, takes no offset: 1 °C is then 1 K. The unit of a variable
         without values does not matter.
         """
-        values = self.optional(*names)
-        if values is None or np.isnan(values).all():
-            return values
-        scale, offset = self.conversion(self.variable(*names), usual)
-        return values * scale + (0.0 if difference else offset)
+        if (variable := self.variable(*names)) is None:
+            return None
+        values = self.slab(variable, ..., _MISSING_CODES)
+        if values.size and (math.isfinite(values.flat[0]) or not np.isnan(values).all()):
+            scale, offset = self.conversion(variable, usual)
+            values *= scale
+            values += 0.0 if difference else offset
+        return values
 
     def si(self, *names: str, usual: str, difference: bool = False) -> Array:
         """Read a whole variable like `optional_si`, but raise `InputError` if it is absent."""

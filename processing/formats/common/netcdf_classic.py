@@ -45,8 +45,12 @@ class _Header:
             raise InputError(_DAMAGED)
 
     def integer(self, width: int) -> int:
-        self.skip(width)
-        return int.from_bytes(self.content[self.position - width : self.position], "big")
+        # This does not call `skip`, since a header has hundreds of integers.
+        start = self.position
+        self.position = end = start + width
+        if end > len(self.content):
+            raise InputError(_DAMAGED)
+        return int.from_bytes(self.content[start:end], "big")
 
     def count(self) -> int:
         return self.integer(self.count_width)

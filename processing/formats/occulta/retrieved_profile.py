@@ -22,8 +22,7 @@ class _OwnFile:
 
     def text(self, name: str, longest: int = 1000) -> str:
         value = self.index.attribute(name)
-        text = "" if value is None else str(value).strip(" \t\r\n")[:longest]
-        return text if text.isprintable() else printable(text, longest)
+        return "" if value is None else printable(str(value).strip(" \t\r\n"), longest)
 
     def number(self, name: str) -> float | None:
         value = self.index.attribute(name)
