@@ -138,7 +138,7 @@ def _read(source: Source) -> Orbits:
 
 
 def _recognises(source: Source) -> bool:
-    opening = "\n".join(first_lines(source.content)[:2])
+    opening = "\n".join(first_lines(source.content)[:2]).replace("\xa0", " ")
     return re.match(r"#[a-d ][pv ]\d{4} .*\n##", opening, re.IGNORECASE) is not None
 
 

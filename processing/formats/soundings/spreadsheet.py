@@ -44,9 +44,10 @@ def number(text: str, mark: str, may_be_large: bool) -> float:
         if re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}({separators}\d{{3}})+([{mark}]\d*)?", cell):
             cell = re.sub(separators, "", cell)
     try:
-        return float(cell.replace(",", "."))
+        value = float(cell.replace(",", "."))
     except ValueError:
         raise InputError(f"{text.strip()[:40]!r} is not a number") from None
+    return value if math.isfinite(value) else math.nan
 
 
 def _dates(text: str) -> dict[str, tuple[str, ...]]:
