@@ -1,6 +1,5 @@
 """`occulta ingest`: add files to the archive."""
 
-from collections import defaultdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,8 +14,6 @@ if TYPE_CHECKING:
     from archive.ingest.summary import IngestSummary
     from processing.formats.common.containers import Refusal
 
-_MOST_ASSUMPTIONS = 5
-
 
 def print_refusals(refusals: "list[Refusal]") -> None:
     """Print each refused file with the cause."""
@@ -26,20 +23,8 @@ def print_refusals(refusals: "list[Refusal]") -> None:
 
 def print_notes(summary: "IngestSummary") -> None:
     """Print the notes on files that were not refused, each once with the number of files that it is about."""
-    locations = defaultdict(list)
-    for note in summary.notes:
-        locations[note.cause].append(note.location)
-    for text, (first, *others) in locations.items():
-        more = f" and {counted(len(others), 'more file')}" if others else ""
-        say(f"Note on {first}{more}: {text}")
-
-
-def _print_assumptions(summary: "IngestSummary") -> None:
-    """Print the commonest assumptions of the readers, each with the number of files."""
-    for text, count in summary.assumptions.most_common(_MOST_ASSUMPTIONS):
-        say(f"Assumed for {counted(count, 'file')}: {text}")
-    if (others := len(summary.assumptions) - _MOST_ASSUMPTIONS) > 0:
-        say(f"--json lists {counted(others, 'more assumption')}.")
+    for line in summary.note_lines():
+        say(line)
 
 
 def _ingest_with_progress(
@@ -55,7 +40,8 @@ def _ingest_with_progress(
 
         summary = ingest_files(archive, paths, version, on_file, workers=workers)
     print_notes(summary)
-    _print_assumptions(summary)
+    for line in summary.assumption_lines():
+        say(line)
     if summary.refused:
         say("`occulta inspect FILE` shows what was recognised in a refused file, and what was read from it.")
     return summary

@@ -16,6 +16,7 @@ from archive.catalogue.tables.operations import Delivery, Fetch
 from archive.catalogue.tables.products import File
 from archive.catalogue.versions import checked_name
 from archive.connection import Archive
+from archive.core.notices import notice
 from archive.ingest.files import ingest
 from processing.core.text import printable
 
@@ -167,6 +168,8 @@ class Ledger:
             on_read=lambda location, sha256: checksums[address_of(location)].append(sha256),
         )
         self.summary.added += result.added
+        for line in (*result.note_lines(), *result.assumption_lines()):
+            notice(line)
         # Before the addresses are marked as fetched, so that a kill between the two loses nothing.
         self._record_deliveries(checksums)
         for refusal in result.refused:

@@ -1,11 +1,14 @@
 """The outcome of an ingest."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from processing.core.text import counted
 from processing.core.vocabulary import KINDS
 from processing.formats.common.containers import Refusal
+
+_MOST_ASSUMPTIONS = 5
 
 
 @dataclass
@@ -33,6 +36,25 @@ class IngestSummary:
         for text in assumptions:
             self.assumptions[text] += 1
             self.first_assumed_in.setdefault(text, location)
+
+    def note_lines(self) -> list[str]:
+        """Word each note on files that were not refused once, with the number of files that it is about."""
+        locations = defaultdict(list)
+        for note in self.notes:
+            locations[note.cause].append(note.location)
+        lines = []
+        for text, (first, *others) in locations.items():
+            more = f" and {counted(len(others), 'more file')}" if others else ""
+            lines.append(f"Note on {first}{more}: {text}")
+        return lines
+
+    def assumption_lines(self) -> list[str]:
+        """Word the commonest assumptions of the readers, each with the number of files."""
+        commonest = self.assumptions.most_common(_MOST_ASSUMPTIONS)
+        lines = [f"Assumed for {counted(count, 'file')}: {text}" for text, count in commonest]
+        if others := len(self.assumptions) - len(commonest):
+            lines.append(f"`occulta inspect FILE` shows {counted(others, 'more assumption')}.")
+        return lines
 
     @property
     def refused_files(self) -> int:

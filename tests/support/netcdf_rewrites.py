@@ -237,10 +237,10 @@ CHANGES = (
 )
 
 
-def rewrites(content, seed, count, keep=lambda name: True, without=()):
+def rewrites(content, seed, count, keep=lambda name: True):
     """Yield `count` rewritten copies of a file, each as the changes that were made and its bytes.
 
-    Every change that is not in `without` is in at least one of them, and most are in several.
+    Every change is in at least one of them, and most are in several.
     """
     random = np.random.default_rng(seed)
     certain = random.integers(count, size=len(CHANGES))
@@ -249,7 +249,6 @@ def rewrites(content, seed, count, keep=lambda name: True, without=()):
         chosen = [
             each for each, at in zip(CHANGES, certain, strict=True) if at == number or random.random() < 0.3
         ]
-        chosen = [each for each in chosen if each not in without]
         for change in chosen:
             change(contents, random)
         yield chosen, saved(contents)

@@ -188,10 +188,11 @@ class Layout:
         if not set(self.horizontal) <= set(variable.dimensions):
             raise InputError(f"{name} does not have the dimensions {' and '.join(self.horizontal)}")
         for dimension, size in zip(variable.dimensions, variable.shape, strict=True):
-            if dimension not in chosen and dimension not in ("number", "expver") and size != 1:
+            if dimension.lower() == "number":
+                members = self.file.values("number") if self.file.has("number") else [0]
+                chosen[dimension] = int(np.argmin(members))
+            elif dimension not in chosen and dimension != "expver" and size != 1:
                 raise InputError(f"{name} has the unknown dimension {dimension}")
-        if "number" in variable.dimensions and self.file.has("number"):
-            chosen["number"] = int(np.argmin(self.file.values("number")))
         result = np.array(np.nan)
         preliminary = False
         copies = enumerate(map(is_preliminary, self._versions(variable, chosen)))

@@ -72,7 +72,7 @@ def _read(source: Source) -> list[Found]:
         assume(
             "every time is the start of a month, as in monthly means, but the fields are taken as instants"
         )
-    if any(dimension == "number" and len(size) > 1 for dimension, size in file.dataset.dimensions.items()):
+    if any(name.lower() == "number" and len(size) > 1 for name, size in file.dataset.dimensions.items()):
         assume("of its ensemble, only the first member is taken")
     # The file holds no hybrid coefficients, but may give their number: a and b for each half level.
     stated = file.variable_text("t", "GRIB_NV")

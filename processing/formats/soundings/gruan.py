@@ -38,9 +38,17 @@ def _height(file: NetcdfFile, latitude: float) -> Array:
     return file.si("geopot", "alt_gph", "alt", usual="gpm")
 
 
-def _read_sounding(file: NetcdfFile) -> ReferenceProfile | SoundingReport:
+def _launch_site(file: NetcdfFile) -> tuple[float, float]:
+    """Return the latitude and longitude of the earliest sample that has them, in any order of samples."""
     latitude, longitude = (file.si(name, usual="deg").ravel() for name in ("lat", "lon"))
-    located = np.argmax(np.isfinite(latitude + longitude))
+    elapsed = file.values("time").ravel()
+    order = np.argsort(elapsed) if elapsed.size == latitude.size else np.arange(latitude.size)
+    first = order[np.argmax(np.isfinite(latitude + longitude)[order])]
+    return float(latitude[first]), float(longitude[first])
+
+
+def _read_sounding(file: NetcdfFile) -> ReferenceProfile | SoundingReport:
+    latitude, longitude = _launch_site(file)
     # The products differ: relative humidity is a fraction in one, and per cent in the other.
     usual_humidity = "%" if (file.values("rh") > 1.5).any() else "1"
     pressure, temperature, humidity, height = (
@@ -49,7 +57,7 @@ def _read_sounding(file: NetcdfFile) -> ReferenceProfile | SoundingReport:
             file.si("press", usual="hPa"),
             file.si("temp", usual="K"),
             file.si("rh", usual=usual_humidity),
-            _height(file, float(latitude[located])),
+            _height(file, latitude),
         )
     )
     if not pressure.size == temperature.size == humidity.size == height.size:
@@ -58,8 +66,8 @@ def _read_sounding(file: NetcdfFile) -> ReferenceProfile | SoundingReport:
         file.text("g.General.SiteWmoId", "g.Site.WmoId", "g.General.SiteCode", "g.Site.Key"),
         _launch(file),
         launched=True,
-        latitude=float(latitude[located]),
-        longitude=float(longitude[located]),
+        latitude=latitude,
+        longitude=longitude,
         pressure=pressure,
         temperature=temperature,
         vapour=vapour_from(temperature, np.array(np.nan), checked_humidity(humidity, pressure)),

@@ -149,3 +149,12 @@ def test_watch_says_that_a_recipe_needs_a_version_to_process_into(occulta, tmp_p
     (folder := tmp_path / "incoming").mkdir()
     assert "no effect without --process" in occulta("watch", folder, "--once", "--recipe", "moist")
     assert "no effect" not in occulta("watch", folder, "--once")
+
+
+def test_what_is_passed_over_in_a_delivery_is_noted(archive, tmp_path, caplog):
+    write_profiles(tmp_path / "in", bending_profile(0))
+    (tmp_path / "in" / "README.txt").write_text("Profiles of one day.\n")
+    summary = FetchSummary()
+    take_deliveries(Ledger(archive, None, summary), FolderScan(tmp_path / "in", 0))
+    assert (summary.added, summary.problems) == (1, [])
+    assert any(line.startswith("Note on") and "README.txt" in line for line in caplog.messages)

@@ -19,7 +19,7 @@ from processing.formats.occulta.excess_phase_file import excess_phase_bytes
 from processing.formats.occulta.profile_file import profile_bytes
 from processing.formats.registry import read_pieces
 from tests.support import aws_files
-from tests.support.netcdf_rewrites import load, reversed_axes, rewrites, saved, single_precision
+from tests.support.netcdf_rewrites import load, rewrites, saved, single_precision
 
 SEEDS = range(int(os.environ.get("TEST_SEEDS", "1")))
 ATMOSPHERE = "occultation/atmPrf/atmPrf_C002.2007.274.03.02.G13_2007.3200_nc"
@@ -147,7 +147,5 @@ def test_a_reference_sample(data, tmp_path, sample, seed):
         # GRUAN has hundreds of corrections and uncertainties, which are slow to write and are not read.
         return "gruan" not in sample or name == "alt_gph" or "_" not in name
 
-    # GRUAN's reader takes the first sample's position for the launch site, so its time must run forwards.
-    without = [reversed_axes] if "gruan" in sample else []
     path = data / sample
-    check_rewrites(path.read_bytes(), path.name, tmp_path, [seed, len(sample)], 4, keep=keep, without=without)
+    check_rewrites(path.read_bytes(), path.name, tmp_path, [seed, len(sample)], 4, keep=keep)
