@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from archive.catalogue.packing import unpack_named
+from archive.catalogue.packing import unpack_logarithms, unpack_named
 from archive.catalogue.tables.products import EVENT_COLUMNS, Product, ProductDetails
 from archive.core.errors import NotFoundError
 from archive.storage.store import Store
 from processing.atmosphere.structure import with_structure
 from processing.core.arrays import Array
-from processing.core.gridding import UNCERTAINTIES
+from processing.core.gridding import ERROR_ESTIMATES, UNCERTAINTIES
 from processing.core.records import Event, Profile, Record
 
 
@@ -22,6 +22,8 @@ def event_of(product: Product) -> Event:
 def gridded_copy(details: ProductDetails) -> dict[str, Array]:
     """A product's quantities on the common grid, with those uncertainties that it has."""
     uncertainties = unpack_named(UNCERTAINTIES, details.uncertainties) if details.uncertainties else {}
+    if details.error_estimates:
+        uncertainties |= unpack_logarithms(ERROR_ESTIMATES, details.error_estimates)
     stated = {name: values for name, values in uncertainties.items() if np.isfinite(values).any()}
     return unpack_named(details.quantities, details.gridded) | stated
 

@@ -7,18 +7,20 @@ import numpy as np
 from sqlalchemy.orm import Session
 
 from archive.catalogue.driver import binary_rows
-from archive.catalogue.packing import unpack, unpack_named
+from archive.catalogue.packing import unpack, unpack_logarithms, unpack_named
 from processing.core.arrays import Array
-from processing.core.gridding import NEUTRAL_GRID, UNCERTAINTIES
+from processing.core.gridding import ERROR_ESTIMATES, NEUTRAL_GRID, UNCERTAINTIES
 
 _COPIES = (
     "SELECT product_id, array_to_string(quantities, ' '), gridded, smean, stdv FROM product_details "
     "WHERE product_id = ANY(%s)"
 )
-_UNCERTAINTIES = (
-    "SELECT product_id, uncertainties FROM product_details WHERE product_id = ANY(%s) "
-    "AND uncertainties IS NOT NULL"
+# The columns that are read only on demand, each with its quantities and the function that unpacks them.
+_EXTRA_COLUMNS = (
+    ("uncertainties", UNCERTAINTIES, unpack_named),
+    ("error_estimates", ERROR_ESTIMATES, unpack_logarithms),
 )
+_EXTRA = "SELECT product_id, {0} FROM product_details WHERE product_id = ANY(%s) AND {0} IS NOT NULL"
 
 
 class _Copy(NamedTuple):
@@ -51,10 +53,11 @@ def product_copies(
         block = unpack(content, len(chosen)).reshape(-1, len(stored), levels)
         for name in set(names) & set(stored):
             copies[name][chosen] = block[:, stored.index(name)]
-    if wanted := set(names) & set(UNCERTAINTIES):
-        found = binary_rows(session, _UNCERTAINTIES, [numbers])
-        for index, number in enumerate(numbers):
-            uncertainties = unpack_named(UNCERTAINTIES, found[number][1]) if number in found else {}
-            for name in wanted & uncertainties.keys():
-                copies[name][index] = uncertainties[name]
+    for column, held, unpacked in _EXTRA_COLUMNS:
+        if wanted := set(names) & set(held):
+            found = binary_rows(session, _EXTRA.format(column), [numbers])
+            for index, number in enumerate(numbers):
+                extras = unpacked(held, found[number][1]) if number in found else {}
+                for name in wanted & extras.keys():
+                    copies[name][index] = extras[name]
     return copies, np.array([(row.smean, row.stdv) for row in rows], dtype=float)

@@ -10,16 +10,25 @@ from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
 from archive.catalogue.arrays import among
-from archive.catalogue.packing import pack
+from archive.catalogue.packing import pack, pack_logarithms
 from archive.catalogue.tables.products import File, Occultation, Product, ProductDetails, Version
 from archive.catalogue.tables.validation import Change
 from archive.catalogue.versions import ensure_open
 from processing.atmosphere.structure import with_structure
 from processing.core.checks import Check, failed_names, verdict
-from processing.core.gridding import MOIST_EXTRAS, NEUTRAL_GRID, UNCERTAINTIES, gridded
+from processing.core.gridding import ERROR_ESTIMATES, MOIST_EXTRAS, NEUTRAL_GRID, UNCERTAINTIES, gridded
 from processing.core.quantities import STRUCTURE
-from processing.core.records import IONOSPHERIC_RANK, Event, Origin, Profile, Record, is_ionospheric_phase
+from processing.core.records import (
+    IONOSPHERIC_RANK,
+    Event,
+    ExcessPhase,
+    Origin,
+    Profile,
+    Record,
+    is_ionospheric_phase,
+)
 from processing.core.software import VERSION
+from processing.ionosphere.scintillation import s4_index
 
 # The rank of a product that was retrieved here, which is above that of every imported format.
 MADE_HERE_RANK = 100
@@ -82,6 +91,7 @@ def _details(
     if profile and profile.kind == "moist-profile":
         copies |= gridded(profile, MOIST_EXTRAS)
     uncertainties = gridded(profile, UNCERTAINTIES) if profile and profile.kind == "profile" else {}
+    estimates = gridded(profile, ERROR_ESTIMATES) if profile and profile.kind == "profile" else {}
     absent = np.full(NEUTRAL_GRID.size, np.nan)
     return ProductDetails(
         checks=[vars(check) for check in checks],
@@ -93,6 +103,9 @@ def _details(
         gridded=pack(copies.values()),
         uncertainties=pack(uncertainties.get(name, absent) for name in UNCERTAINTIES)
         if uncertainties
+        else None,
+        error_estimates=pack_logarithms(estimates.get(name, absent) for name in ERROR_ESTIMATES)
+        if estimates
         else None,
     )
 
@@ -109,6 +122,7 @@ def product_of(record: Record, location: RecordLocation, rank: int) -> Product:
         failed_checks=failed_names(record.checks),
         lowest_altitude=profile.lowest_altitude if profile else None,
         snr=record.snr,
+        s4=s4_index(record) if isinstance(record, ExcessPhase) else getattr(profile, "s4", None),
         **{name: getattr(profile, name, None) for name in STRUCTURE},
         details=_details(record.checks, profile, record.assumptions),
     )

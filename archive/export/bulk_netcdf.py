@@ -8,7 +8,7 @@ import numpy as np
 
 from archive.export.selection import Selection
 from processing.core.arrays import Array
-from processing.core.quantities import ALTITUDE_ATTRIBUTES, PEAK, QUANTITIES, STRUCTURE_HEIGHTS
+from processing.core.quantities import ALTITUDE_ATTRIBUTES, PEAK, QUANTITIES, S4_LONG_NAME, STRUCTURE_HEIGHTS
 from processing.core.software import VERSION
 from processing.formats.common.netcdf import new_netcdf
 from processing.formats.occulta.profile_file import FLAGS, TIME_ATTRIBUTES, position_attributes
@@ -36,6 +36,7 @@ _NUMBERS = {
         {"long_name": "altitude of the lowest level of the whole profile", "units": "m"},
     ),
     "snr": ("f8", {"long_name": "mean L1 signal-to-noise ratio above the atmosphere, V/V", "units": "1"}),
+    "s4": ("f8", {"long_name": S4_LONG_NAME, "units": "1"}),
     "radius_of_curvature": ("f8", {"long_name": "radius of curvature of the ellipsoid", "units": "m"}),
     "geoid_undulation": ("f8", {"long_name": "height of the geoid above the ellipsoid", "units": "m"}),
     **{name: ("f8", {"long_name": long_name, "units": "m"}) for name, long_name in STRUCTURE_HEIGHTS.items()},

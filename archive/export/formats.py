@@ -14,6 +14,7 @@ _MEASURED = (
 )
 _BUFR_VARIABLES = (
     *_MEASURED,
+    *("refractivity_total_uncertainty", "bending_angle_total_uncertainty"),
     *("pressure", "temperature", "specific_humidity"),
     *("pressure_uncertainty", "temperature_uncertainty", "specific_humidity_uncertainty"),
 )

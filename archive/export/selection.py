@@ -27,7 +27,10 @@ _OWN = ("time", "mission", "receiver", "transmitter", "direction", "quality", "f
 _LABELS = (
     select(Product.id.label("product"), Occultation.name.label("id"), Version.name.label("version"))
     .add_columns(
-        *(getattr(Product, name) for name in (*_OWN, "local_time", "lowest_altitude", "snr", *STRUCTURE))
+        *(
+            getattr(Product, name)
+            for name in (*_OWN, "local_time", "lowest_altitude", "snr", "s4", *STRUCTURE)
+        )
     )
     .add_columns(Product.latitude.label("reference_latitude"), Product.longitude.label("reference_longitude"))
     .add_columns(File.sha256, ProductDetails.radius_of_curvature, ProductDetails.geoid_undulation)

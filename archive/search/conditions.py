@@ -106,6 +106,10 @@ def event_conditions(filters: Filters, product: Any = Product) -> Iterator[Condi
         yield product.lowest_altitude <= filters.reaches
     if filters.min_snr is not None:
         yield product.snr >= filters.min_snr
+    if filters.min_s4 is not None:
+        yield product.s4 >= filters.min_s4
+    if filters.max_s4 is not None:
+        yield product.s4 <= filters.max_s4
     for name in (*STRUCTURE_HEIGHTS, "peak_altitude", "critical_frequency"):
         # A filter has its column's name without the last word: `peak` for `peak_altitude`.
         if span := getattr(filters, name.rpartition("_")[0]):

@@ -54,6 +54,8 @@ class Filters:
     single_frequency: bool | None = None
     peak: tuple[float, float] | None = None
     critical: tuple[float, float] | None = None
+    min_s4: float | None = None
+    max_s4: float | None = None
 
 
 def _receiver_in_id(word: str) -> str:
@@ -78,6 +80,10 @@ def _occultation_id(text: str) -> str:
 
 def _kilometres(lowest: float, highest: float) -> Callable[[str], float]:
     return lambda text: 1e3 * parsing.number(text, lowest, highest)
+
+
+def _s4(text: str) -> float:
+    return parsing.number(text, 0, 10)
 
 
 _CONSTELLATION = parsing.choice(
@@ -132,6 +138,8 @@ FILTERS = (
     Filter(
         "min-snr", "V/V", "Mean L1 signal-to-noise ratio at least this.", lambda text: parsing.number(text, 0)
     ),
+    Filter("min-s4", "INDEX", "Scintillation index S4 at 40-80 km at least this, like 0.1.", _s4),
+    Filter("max-s4", "INDEX", "Scintillation index S4 at 40-80 km at most this.", _s4),
     Filter(
         "tropopause-km",
         "FROM-TO",
@@ -204,4 +212,6 @@ def parse_filters(pairs: Iterable[tuple[str, str]], **defaults: Any) -> Filters:
         raise UsageError("a saved query has its own version, kind and quality, so leave those out")
     if filters.start and filters.end and filters.start > filters.end:
         raise UsageError("start is after end")
+    if filters.max_s4 is not None and (filters.min_s4 or 0) > filters.max_s4:
+        raise UsageError("min-s4 is above max-s4")
     return filters

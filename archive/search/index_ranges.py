@@ -1,9 +1,9 @@
 """Walk a search in time order without reading the years in which nothing matches.
 
 An index on (key, kind, time, id) holds one range, in time order, for each cell, mission, receiver,
-transmitter or version. Left to itself PostgreSQL either sorts all of a search's ranges or filters the whole
-archive by time, and both grow with the archive. So each step takes a few candidates from the front of each
-range, by whichever index gets furthest in time with them, and only those are tested against the filters.
+transmitter, version or band of S4. Left to itself PostgreSQL either sorts all of a search's ranges or filters
+the whole archive by time, and both grow with the archive. So each step takes a few candidates from the front
+of each range, by whichever index gets furthest in time with them, and tests only those against the filters.
 """
 
 import math
@@ -12,10 +12,10 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
-from sqlalchemy import ARRAY, Select, func, literal, select, true, tuple_
+from sqlalchemy import ARRAY, Integer, Select, func, literal, literal_column, select, true, tuple_
 from sqlalchemy.orm import Session
 
-from archive.catalogue.tables.products import Product
+from archive.catalogue.tables.products import S4_BAND, Product
 from archive.catalogue.versions import ALL_VERSIONS, named_version
 from archive.search.conditions import CELL, area_conditions, narrow_cells
 from archive.search.filters import Filters
@@ -26,6 +26,7 @@ _EARLIEST = datetime(1, 1, 2, tzinfo=UTC)
 _LATEST = datetime(9999, 1, 1, tzinfo=UTC)
 # The last batch is read in vain beyond the last match, so it must not be much larger than a page needs.
 _MOST_CANDIDATES = 20_000
+_S4_BAND = literal_column(S4_BAND, Integer)
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,9 @@ class IndexRanges:
         # The index on place holds these too, so that most of a cell is refused without reading the table.
         place = (Product.latitude, Product.longitude) if self.column is CELL else ()
         rows = select(*columns, *place).where(Product.current, onward).order_by(*order.directed(*columns))
+        if self.column is _S4_BAND:
+            # That index leaves out the other products.
+            rows = rows.where(Product.s4.is_not(None))
         found = (rows.offset(share - 1).limit(1) if last else rows.limit(share)).correlate(key).lateral()
         own = found.c.key == key.c.key, found.c.kind == kind
         return select(found).select_from(key).join(found, true()).where(*own)
@@ -59,6 +63,15 @@ class IndexRanges:
 def _transmitters(session: Session, letters: Sequence[str]) -> list[str]:
     """List the archive's transmitters of these constellations."""
     return [name for name in distinct_values(session, Product.transmitter) if name[0] in letters]
+
+
+def _s4_bands(filters: Filters) -> range | None:
+    """List the values of `S4_BAND` that a search's limits on S4 allow; None if it has no such limit."""
+    if filters.min_s4 is None and filters.max_s4 is None:
+        return None
+    limits = filters.min_s4 or 0.0, math.inf if filters.max_s4 is None else filters.max_s4
+    first, last = (int(16 * min(limit, 2.0)) + 1 for limit in limits)
+    return range(first, last + 1)
 
 
 def usable_indexes(session: Session, filters: Filters) -> list[IndexRanges]:
@@ -72,6 +85,7 @@ def usable_indexes(session: Session, filters: Filters) -> list[IndexRanges]:
         *(choice.index_keys for choice in satellite_choices(filters)),
         (Product.transmitter, filters.transmitter or (letters and _transmitters(session, letters))),
         (Product.version_id, [named_version(session, named).id] if named else None),
+        (_S4_BAND, _s4_bands(filters)),
     ]
     return [IndexRanges(column, sorted(set(keys))) for column, keys in options if keys is not None]
 

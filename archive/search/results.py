@@ -64,6 +64,7 @@ class ProductView(TypedDict):
     ]
     peak_altitude: Annotated[float | None, about("hmF2: of that peak, in metres above the geoid")]
     critical_frequency: Annotated[float | None, about("foF2: of that peak, in Hz")]
+    s4: Annotated[float | None, about("Amplitude scintillation index of L1 at 40-80 km")]
 
 
 COLUMNS = tuple(ProductView.__annotations__)
@@ -118,6 +119,7 @@ def _view(product: Any, occultation: str, version: str, version_state: str) -> P
         "peak_density": product.peak_density,
         "peak_altitude": product.peak_altitude,
         "critical_frequency": product.critical_frequency,
+        "s4": _rounded(product.s4, 4),
     }
 
 

@@ -27,6 +27,14 @@ UNCERTAINTIES = (
     "bending_angle_uncertainty",
     "climatology_weight",
 )
+# The same holds for these. They are positive estimates, and are stored to one part in 2,000.
+ERROR_ESTIMATES = (
+    "refractivity_total_uncertainty",
+    "dry_temperature_total_uncertainty",
+    "bending_angle_total_uncertainty",
+    "vertical_resolution",
+    "local_spectral_width",
+)
 # A moist profile has few levels, so these are stored with its other quantities.
 MOIST_EXTRAS = (
     "temperature_uncertainty",
@@ -73,7 +81,7 @@ def regrid(name: str, grid: Array, coordinate: Array, values: Array, widest_gap:
 
 def griddable_quantities(kind: str) -> tuple[str, ...]:
     """The quantities available on the grid for a kind of profile; `GRIDDED_QUANTITIES` are the default."""
-    extras = {"profile": UNCERTAINTIES, "moist-profile": MOIST_EXTRAS}
+    extras = {"profile": UNCERTAINTIES + ERROR_ESTIMATES, "moist-profile": MOIST_EXTRAS}
     return GRIDDED_QUANTITIES.get(kind, ()) + extras.get(kind, ())
 
 

@@ -27,9 +27,14 @@ QUANTITIES = {
     "longitude": Quantity("altitude", "tangent point longitude", "degrees_east", "longitude"),
     "refractivity": Quantity("altitude", "refractivity in N-units, (n - 1) x 1e6", "1"),
     "refractivity_uncertainty": Quantity("altitude", "uncertainty of refractivity in N-units", "1"),
+    "refractivity_total_uncertainty": Quantity(
+        "altitude", "total uncertainty of refractivity in N-units", "1"
+    ),
     "dry_temperature": Quantity("altitude", "dry temperature", "K"),
     "dry_temperature_uncertainty": Quantity("altitude", "uncertainty of dry temperature", "K"),
+    "dry_temperature_total_uncertainty": Quantity("altitude", "total uncertainty of dry temperature", "K"),
     "dry_pressure": Quantity("altitude", "dry pressure", "Pa"),
+    "vertical_resolution": Quantity("altitude", "half the wavelength that smoothing damps to a half", "m"),
     "temperature": Quantity("altitude", "temperature", "K", "air_temperature"),
     "pressure": Quantity("altitude", "pressure", "Pa", "air_pressure"),
     "water_vapour_pressure": Quantity(
@@ -48,6 +53,8 @@ QUANTITIES = {
     "total_electron_content": Quantity("altitude", "electron content along the ray, below the orbit", "m-2"),
     "bending_angle": Quantity("impact", "bending angle, corrected for the ionosphere", "rad"),
     "bending_angle_uncertainty": Quantity("impact", "uncertainty of bending angle", "rad"),
+    "bending_angle_total_uncertainty": Quantity("impact", "total uncertainty of bending angle", "rad"),
+    "local_spectral_width": Quantity("impact", "RMS spread of bending angle in the local spectrum", "rad"),
     "bending_angle_l1": Quantity("impact", "bending angle of the first frequency", "rad"),
     "bending_angle_l2": Quantity("impact", "bending angle of the second frequency", "rad"),
     "second_order_bending_angle": Quantity("impact", "second-order ionospheric bending, removed", "rad"),
@@ -81,5 +88,6 @@ PEAK = {
     "peak_altitude": ("altitude of the peak of the F region", "m"),
     "critical_frequency": ("plasma frequency at the peak of the F region", "Hz"),
 }
+S4_LONG_NAME = "amplitude scintillation index of L1 at 40-80 km, without thermal noise"
 # The scalar fields of `Profile` that describe its structure and how it was retrieved.
 STRUCTURE = (*STRUCTURE_HEIGHTS, "super_refraction", "single_frequency", *PEAK)

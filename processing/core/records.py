@@ -267,6 +267,8 @@ class Profile:
     bufr: BufrExtras | None = None
     # What was taken for granted in reading it, or in reading the phase that it was retrieved from.
     assumptions: tuple[str, ...] = ()
+    # The amplitude scintillation index of L1; see `processing.ionosphere.scintillation`.
+    s4: float | None = None
 
     @property
     def impact_height(self) -> Array | None:

@@ -84,7 +84,7 @@ def retrieve_moist(profile: Profile, background: Mapping[str, Array], recipe: Re
     checks.
     """
     options = recipe.moist
-    on_grid = gridded(profile, (*_COPIED, "refractivity_uncertainty"))
+    on_grid = gridded(profile, (*_COPIED, "refractivity_uncertainty", "refractivity_total_uncertainty"))
     if "refractivity" not in on_grid or not set(BACKGROUND) <= background.keys():
         raise RetrievalError(
             "a moist profile needs refractivity, and a model's temperature, pressure and humidity"
@@ -98,9 +98,10 @@ def retrieve_moist(profile: Profile, background: Mapping[str, Array], recipe: Re
     given = {name: background[name][levels].astype(np.float32).astype(float) for name in BACKGROUND}
     humidity = np.fmax(given["specific_humidity"], _DRIEST)
     moist = int(np.sum(altitude <= _MOIST_TOP))
-    relative_uncertainty = (
-        np.nan_to_num(on_grid.get("refractivity_uncertainty", np.zeros(NEUTRAL_GRID.size))[levels]) / observed
-    )
+    uncertainty = on_grid.get("refractivity_uncertainty", np.zeros(NEUTRAL_GRID.size))
+    if options.profile_uncertainty == "total":
+        uncertainty = on_grid.get("refractivity_total_uncertainty", uncertainty)
+    relative_uncertainty = np.nan_to_num(uncertainty[levels]) / observed
     solution = variational.solve(
         ForwardOperator(altitude, profile.event.latitude or 0.0, humidity, moist),
         np.concatenate((given["temperature"], np.log(humidity[:moist]), np.log(given["pressure"][:1]))),

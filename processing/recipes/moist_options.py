@@ -45,6 +45,11 @@ class MoistOptions(Options):
         "Relative observation error of refractivity from 10 km up. At every level, the profile's own "
         "uncertainty is added in quadrature.",
     )
+    profile_uncertainty: Literal["random", "total"] = Field(
+        "random",
+        description="Which of the profile's own uncertainties of refractivity is added to the observation "
+        "error. A profile without a total gives its random one.",
+    )
     refractivity_correlation: float = number(
         500.0, 10, 20e3, "Vertical correlation length of the refractivity error (m)."
     )

@@ -12,6 +12,7 @@ from processing.core.records import ExcessPhase, Origin, Profile, RawPhase, Reco
 from processing.core.software import VERSION
 from processing.geodesy.time_scales import gps_from_utc
 from processing.ionosphere.chain import retrieve_density
+from processing.ionosphere.scintillation import s4_index
 from processing.recipes.files import load_recipe
 from processing.recipes.recipe import Recipe
 from processing.retrieval.bending import stage
@@ -106,6 +107,7 @@ def _retrieve_neutral(record: ExcessPhase | Profile, recipe: Recipe, checks: lis
         radius_of_curvature=site.radius,
         geoid_undulation=site.undulation,
         snr=record.snr,
+        s4=s4_index(record) if isinstance(record, ExcessPhase) else record.s4,
         checks=tuple(checks),
         single_frequency=single_frequency,
         geometry=geometry,

@@ -22,13 +22,14 @@ INSERT INTO occultations (id, name, mission, receiver, transmitter, direction, t
 -- Product and file 4 * (n - 1) + slot belong to occultation n.
 INSERT INTO products (id, occultation_id, version_id, kind, current, rank, quality, failed_checks, time, latitude,
         longitude, local_time, mission, receiver, transmitter, direction, simulated, lowest_altitude, snr, file_id,
-        centre, release, software)
+        centre, release, software, s4)
     SELECT 4 * (id - 1) + slot, id, CASE WHEN slot = 4 AND id % 2 = 1 THEN 3 ELSE slot END,
         CASE WHEN slot = 1 THEN 'excess-phase' WHEN slot = 4 AND id % 2 = 1 THEN 'moist-profile' ELSE 'profile' END,
         true, CASE WHEN slot < 3 THEN 3 ELSE 100 END, CASE WHEN slot > 1 AND id % 14 = 0 THEN 'rejected' ELSE 'good' END,
         '{}', time, latitude, longitude, ((extract(epoch FROM time) / 3600 + longitude / 15)::numeric % 24)::float8,
         mission, receiver, transmitter, direction, true, 8000 * random() ^ 2, 300 + (id * 7919) % 120000 / 100.0,
-        4 * (id - 1) + slot, (ARRAY['ucar', 'romsaf', 'occulta', 'occulta'])[slot], '1', '0'
+        4 * (id - 1) + slot, (ARRAY['ucar', 'romsaf', 'occulta', 'occulta'])[slot], '1', '0',
+        CASE WHEN slot <> 2 THEN 1.2 * ((id * 613) % 1000 / 1000.0) ^ 8 END
     FROM generate_series(1, 4) slot, occultations WHERE slot < 3 OR id <= :count + :busy ORDER BY slot, id;
 INSERT INTO files (id, sha256, size, name, source, format, complete)
     SELECT id, lpad(to_hex(id), 64, '0'), 1000, id || '.nc',

@@ -225,5 +225,7 @@ def bounded_cases(archive, batch):
         ),
         "a depth that none reaches": lambda: first_page(archive, "reaches-km=-1", batch // 2),
         "failures, of which there are none": lambda: first_page(archive, "quality=failed", batch // 2),
+        "an S4 that none has": lambda: first_page(archive, "min-s4=1.5&version=made", batch // 2),
+        "strong scintillation": lambda: first_page(archive, "min-s4=1&sort=-time", batch // 2),
         "the lowest SNR in a version": lambda: first_page(archive, "sort=snr&version=made", batch // 2),
     }

@@ -48,6 +48,9 @@ _PLOTS = {
 _ONLY_LISTED = {
     "dry_pressure": _Plot("Dry pressure", "hPa", 1e-2),
     "pressure": _Plot("Pressure", "hPa", 1e-2),
+    "refractivity_total_uncertainty": _Plot("Total uncertainty of refractivity", "N-units"),
+    "dry_temperature_total_uncertainty": _Plot("Total uncertainty of dry temperature", "K"),
+    "vertical_resolution": _Plot("Vertical resolution", "km", 1e-3),
 }
 _UNCERTAINTY_LABELS = {
     "bending_angle": "Bending (%)",
@@ -67,11 +70,19 @@ _MARKED_ON = {
 }
 
 
+def _has_total(quantities: Collection[str]) -> bool:
+    return any(f"{name}_total_uncertainty" in quantities for name in _UNCERTAINTY_LABELS)
+
+
+def _uncertainty_title(quantities: Collection[str]) -> str:
+    return "Total uncertainty (faint: random part)" if _has_total(quantities) else "Random uncertainty"
+
+
 def available(quantities: Collection[str], compared: bool) -> dict[str, str]:
     """The name and title of each plot that these quantities allow."""
     titles = {name: plot.title for name, plot in _PLOTS.items() if name in quantities}
     if any(f"{name}_uncertainty" in quantities for name in _UNCERTAINTY_LABELS):
-        titles["uncertainty"] = "Random uncertainty"
+        titles["uncertainty"] = _uncertainty_title(quantities)
     if compared and "refractivity" in quantities:
         titles["difference"] = "Refractivity minus references"
     if {"latitude", "longitude"} <= set(quantities):
@@ -138,14 +149,20 @@ def _difference(axes: Axes, copy: Mapping[str, Array], references: Copies) -> No
 
 
 def _uncertainty(axes: Axes, kilometres: Array, copy: Mapping[str, Array]) -> None:
-    """Random uncertainty by height: in per cent, but in kelvin for temperature."""
+    """Total and random uncertainty by height: in per cent, but in kelvin for temperature."""
     for name, label in _UNCERTAINTY_LABELS.items():
-        if (spread := copy.get(f"{name}_uncertainty")) is not None and name in copy:
-            scale = 1.0 if name == "dry_temperature" else np.maximum(np.abs(copy[name]), 1e-12) / 100
-            axes.plot(spread / scale, kilometres, linewidth=1.2, label=label)
+        if (random := copy.get(f"{name}_uncertainty")) is None or name not in copy:
+            continue
+        scale = 1.0 if name == "dry_temperature" else np.maximum(np.abs(copy[name]), 1e-12) / 100
+        total = copy.get(f"{name}_total_uncertainty")
+        (line,) = axes.plot(
+            (random if total is None else total) / scale, kilometres, linewidth=1.2, label=label
+        )
+        if total is not None:
+            axes.plot(random / scale, kilometres, linewidth=0.7, alpha=0.4, color=line.get_color())
     if "climatology_weight" in copy:
         axes.plot(copy["climatology_weight"], kilometres, ":", color=INK, label="Climatology's weight")
-    axes.set(xscale="log", xlim=(1e-3, 30), xlabel="Random uncertainty", ylabel="Height (km)")
+    axes.set(xscale="log", xlim=(1e-3, 30), xlabel=_uncertainty_title(copy), ylabel="Height (km)")
     axes.xaxis.set_major_formatter("{x:g}")
     axes.legend(handlelength=1.0, fontsize=7)
 

@@ -36,6 +36,8 @@ EVENT_COLUMNS = (
     "longitude",
     "simulated",
 )
+# SQL expression: the band of a product's S4. Band 1 begins at 0, each is 1/16 wide, and 33 holds all from 2 up.
+S4_BAND = "width_bucket(s4::double precision, 0::double precision, 2::double precision, 32)"
 
 
 class Base(DeclarativeBase):
@@ -195,6 +197,14 @@ class Product(Base):
         _time_ordered_index("mission", "mission"),
         _time_ordered_index("receiver", text("lower(receiver)")),
         _time_ordered_index("transmitter", "transmitter"),
+        Index(
+            "products_by_s4",
+            text(S4_BAND),
+            "kind",
+            "time",
+            "id",
+            postgresql_where=text("current AND s4 IS NOT NULL"),
+        ),
         # The other orders of a search; see `archive.search.sorting`. With the time, rows outside a search's
         # dates are passed over without reading the table.
         Index("products_by_snr", "kind", "snr", "id", "time", postgresql_where=text("current")),
@@ -235,6 +245,7 @@ class Product(Base):
     simulated: Mapped[bool]
     lowest_altitude: Mapped[float | None] = mapped_column(REAL)
     snr: Mapped[float | None] = mapped_column(REAL)
+    s4: Mapped[float | None] = mapped_column(REAL)
     tropopause_altitude: Mapped[float | None] = mapped_column(REAL)
     cold_point_altitude: Mapped[float | None] = mapped_column(REAL)
     boundary_layer_altitude: Mapped[float | None] = mapped_column(REAL)
@@ -275,6 +286,8 @@ class ProductDetails(Base):
     gridded: Mapped[bytes]
     # The same for each of `processing.core.gridding.UNCERTAINTIES`, apart, since few readers want them.
     uncertainties: Mapped[bytes | None]
+    # Those of `processing.core.gridding.ERROR_ESTIMATES`, as `packing.pack_logarithms` joins them.
+    error_estimates: Mapped[bytes | None]
     # What the reader took for granted, of this product or of its input. NULL if nothing is recorded.
     assumptions: Mapped[list[str] | None]
 

@@ -42,8 +42,8 @@ class Levels(NamedTuple):
 
 
 def _error_of(column: Column, name: str) -> Array | None:
-    """Choose the variable that is written as a quantity's error, in every block."""
-    return column.values.get(f"{name}_uncertainty")
+    """Choose the variable that is written as a quantity's error: the total, if the profile has one."""
+    return column.values.get(f"{name}_total_uncertainty", column.values.get(f"{name}_uncertainty"))
 
 
 def _cell_means(centres: Array, half_cell: Array, coordinate: Array, values: Array) -> Array:
@@ -103,7 +103,12 @@ def _thinned(column: Column, names: tuple[str, ...]) -> Column:
 
 def _chosen(column: Column, height: Array, subset: Subset) -> tuple[Column, Array]:
     """Blank a column outside the subset, and say which of its levels remain."""
-    names = subset.names(column.values)
+    # A message has one error for a quantity, which either uncertainty's name selects.
+    names = [
+        name
+        for name in column.values
+        if subset.names((name, name.replace("_uncertainty", "_total_uncertainty")))
+    ]
     inside = subset.levels(np.round(height, 3)) & bool(names)
     values = {name: np.where(inside, column[name], np.nan) for name in names}
     return Column(np.where(inside, column.coordinate, np.nan), values), inside

@@ -5,7 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from processing.core.quantities import ALTITUDE_ATTRIBUTES, PEAK, QUANTITIES, STRUCTURE_HEIGHTS, Axis
+from processing.core.quantities import (
+    ALTITUDE_ATTRIBUTES,
+    PEAK,
+    QUANTITIES,
+    S4_LONG_NAME,
+    STRUCTURE_HEIGHTS,
+    Axis,
+)
 from processing.core.records import Column, Profile, Record, ReferenceGeometry, ascending_column
 from processing.formats.common.interface import Format, Source
 from processing.formats.common.netcdf import NetcdfFile, is_netcdf, new_netcdf, scratch_path, write_whole
@@ -32,6 +39,7 @@ _SCALARS = {
     "radius_of_curvature": ("radius of curvature of the ellipsoid along the ray", "m"),
     "geoid_undulation": ("height of the EGM96 geoid above the WGS 84 ellipsoid", "m"),
     "snr": ("mean L1 signal-to-noise ratio above the atmosphere, V/V", "1"),
+    "s4": (S4_LONG_NAME, "1"),
     "receiver_altitude": ("altitude of a receiver inside the atmosphere", "m"),
     **{name: (long_name, "m") for name, long_name in STRUCTURE_HEIGHTS.items()},
     **PEAK,
@@ -86,7 +94,8 @@ def _define_column(
     for name in QUANTITIES:
         if name not in column:
             continue
-        linked = {"ancillary_variables": f"{name}_uncertainty"} if f"{name}_uncertainty" in column else {}
+        errors = [each for each in (f"{name}_uncertainty", f"{name}_total_uncertainty") if each in column]
+        linked = {"ancillary_variables": " ".join(errors)} if errors else {}
         yield _define(dataset, name, "f4", QUANTITIES[name].attributes | linked, dimension), column[name]
 
 

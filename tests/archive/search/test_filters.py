@@ -51,6 +51,7 @@ def test_any_iso_time_reads_back(time):
         ("bbox", "0,50,10,40", "west,south,east,north"),
         ("near", "129,-35", "latitude must be between"),
         ("near", "1,2", "radius-km"),
+        ("max-s4", "-0.1", "0"),
         ("min-snr", "nan", "must be a number"),
         ("tropopause-km", "17-15", "lower end comes first"),
         ("tropopause-km", "15000-17000", "in km"),

@@ -53,7 +53,7 @@ def rows(filled):
     """Every profile as it is stored, and whether its version is the newest that holds its event."""
     query = text(
         "SELECT p.id, occultation_id, version_id, name AS version, quality, time, latitude, longitude, "
-        "mission, receiver, transmitter, direction, local_time, lowest_altitude, snr "
+        "mission, receiver, transmitter, direction, local_time, lowest_altitude, snr, s4 "
         "FROM products p JOIN versions v ON v.id = version_id WHERE kind = 'profile'"
     )
     with filled.snapshot() as session:
@@ -120,6 +120,10 @@ def meets(row, name, value, asked):
             return row.lowest_altitude <= 1000 * float(value)
         case "min-snr":
             return row.snr is not None and row.snr >= float(value)
+        case "min-s4":
+            return row.s4 is not None and row.s4 >= float(value)
+        case "max-s4":
+            return row.s4 is not None and row.s4 <= float(value)
         case "quality":
             return value in ("any", row.quality)
         case "version":
@@ -146,6 +150,7 @@ def matching(rows, query):
         "bbox=0,80,360,90&sort=-time&version=all",
         "receiver=metop1,champ2&transmitter=G01,G02,G03,R01&quality=any",
         "constellation=E&min-snr=1400&sort=-time&end=2024-01-01",
+        "min-s4=0.9&max-s4=1.125&mission=metop&sort=-time",
         "version=second&quality=rejected&local-time=23-3",
     ],
 )

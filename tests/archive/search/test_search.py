@@ -40,6 +40,7 @@ def rows(module_archive, tmp_path_factory):
             tropopause_altitude=random.uniform(8e3, 18e3),
             cold_point_altitude=random.uniform(8e3, 20e3),
             boundary_layer_altitude=random.uniform(500, 3000) if number % 3 else None,
+            s4=number / 50 if number % 6 else None,
             super_refraction=(True, False, None, False)[number % 4],
         )
         for number, profile in enumerate(profiles)
@@ -80,6 +81,9 @@ CASES = {
     "local-time=22:30-02:00": lambda row: not 2 < solar_hour(row) < 22.5,
     "reaches-km=1.5": lambda row: row["lowest_altitude"] <= 1500,
     "min-snr=900": lambda row: (row["snr"] or 0) >= 900,
+    "min-s4=0.5": lambda row: (row["s4"] or 0) >= 0.5,
+    "min-s4=2.25": lambda row: (row["s4"] or 0) >= 2.25,
+    "max_s4=0.5": lambda row: (row["s4"] or 9) <= 0.5,
     "tropopause-km=15-17.5": lambda row: 15e3 <= row["tropopause_altitude"] <= 17.5e3,
     "cold_point_km=10..12": lambda row: 10e3 <= row["cold_point_altitude"] <= 12e3,
     "boundary-layer-km=0, 1.5": lambda row: (row["boundary_layer_altitude"] or 9e9) <= 1500,
