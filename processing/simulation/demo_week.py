@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 
-from processing.core.arrays import Array
 from processing.simulation import earth
 from processing.simulation.faults import FAULTS
 from processing.simulation.files import sounding_text, write_model_fields, write_phase
@@ -25,15 +24,9 @@ _FAULTY_EVERY = 10
 _PAIR_EVERY = 7
 
 
-def _normal(passage: Passage) -> Array:
-    """Return the inertial surface normal at the occultation point."""
-    moment = np.array(passage.seconds)
-    return earth.local_sphere(passage.receiver.position(moment), passage.transmitter.position(moment)).normal
-
-
 def _neighbour(every: list[Passage], index: int) -> int:
     """Return the first index from `index` on whose occultation is within 250 km of the next one."""
-    while _normal(every[index]) @ _normal(every[index + 1]) < np.cos(250 / 6371):
+    while every[index].normal() @ every[index + 1].normal() < np.cos(250 / 6371):
         index += 1
     return index
 
@@ -76,7 +69,7 @@ def write_references(folder: Path, count: int) -> None:
     random = np.random.default_rng(0)
     texts = []
     for station, passage in enumerate(_chosen(count)[::2]):
-        latitude, longitude = np.add(earth.place(_normal(passage), passage.seconds), random.uniform(-2, 2, 2))
+        latitude, longitude = np.add(earth.place(passage.normal(), passage.seconds), random.uniform(-2, 2, 2))
         time = FIRST_DAY + timedelta(hours=12 * round(passage.seconds / 43200))
         texts.append(
             sounding_text(station, time, np.clip(latitude, -90, 90), (longitude + 180) % 360 - 180, random)

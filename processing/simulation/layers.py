@@ -5,11 +5,22 @@ from dataclasses import replace
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
+from processing.core.arrays import Array
 from processing.simulation.atmosphere import GAS_CONSTANT, HEIGHTS, Atmosphere
 from processing.simulation.earth import gravity
 
 # Rays are trapped where refractivity falls by more than 0.157 N-units a metre. This limit keeps a margin.
 _STEEPEST_GRADIENT = 0.125
+
+
+def with_temperature(atmosphere: Atmosphere, temperature: Array, latitude: float) -> Atmosphere:
+    """Replace the temperature, and restore hydrostatic balance with the same surface pressure."""
+    extra = cumulative_trapezoid(
+        gravity(latitude, HEIGHTS) / GAS_CONSTANT * (1 / temperature - 1 / atmosphere.temperature),
+        HEIGHTS,
+        initial=0,
+    )
+    return replace(atmosphere, temperature=temperature, pressure=atmosphere.pressure * np.exp(-extra))
 
 
 def _with_vapour(
@@ -38,13 +49,7 @@ def with_layers(
     temperature = atmosphere.temperature - random.uniform(2, 6) * np.exp(
         -np.hypot(HEIGHTS - tropopause, 200) / 2e3
     )
-    # Restore hydrostatic balance for the changed temperature.
-    extra = cumulative_trapezoid(
-        gravity(latitude, HEIGHTS) / GAS_CONSTANT * (1 / temperature - 1 / atmosphere.temperature),
-        HEIGHTS,
-        initial=0,
-    )
-    smooth = replace(atmosphere, temperature=temperature, pressure=atmosphere.pressure * np.exp(-extra))
+    smooth = with_temperature(atmosphere, temperature, latitude)
     top = random.uniform(900, 2500)
     depth = random.uniform(100, 250)
     if duct:

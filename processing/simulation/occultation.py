@@ -74,6 +74,27 @@ def turned(positions: Array, angle: float) -> Array:
     return positions @ np.array([[cosine, sine, 0], [-sine, cosine, 0], [0, 0, 1]])
 
 
+def make_geometry(
+    passage: Passage, day: datetime, rate: float, lowest: float = _LOWEST_WAVE
+) -> tuple[Event, earth.LocalSphere, Array, tuple[Array, Array]]:
+    """Return the event, sphere, times and positions of a `Scene`, down to a straight-line height (m)."""
+    around = np.floor(passage.seconds) + np.arange(-160.0, 160.0)
+    height = earth.line_height(*positions_at(passage, around))
+    first, last = around[(height < _HIGHEST) & (height > lowest)][[0, -1]]
+    time = np.arange(0.0, last - first, 1 / rate)
+    leo, gnss = (turned(p, -earth.ROTATION_RATE * first) for p in positions_at(passage, first + time))
+    grazing = int(np.argmin(np.abs(earth.line_height(leo, gnss))))
+    sphere = earth.local_sphere(leo[grazing], gnss[grazing])
+    latitude, longitude = earth.place(sphere.normal, time[grazing])
+    start = day + timedelta(seconds=float(first))
+    mission, name = receiver_from_code(passage.receiver.name)
+    direction: Direction = "setting" if passage.setting else "rising"
+    event = Event(
+        mission, name, passage.transmitter.name, direction, start, latitude, longitude, simulated=True
+    )
+    return event, sphere, time, (leo, gnss)
+
+
 def make_scene(
     passage: Passage,
     day: datetime,
@@ -86,49 +107,42 @@ def make_scene(
 
     `day` is the orbits' second 0 in GPS time, at which their frame coincides with the Earth-fixed one.
     """
-    around = np.floor(passage.seconds) + np.arange(-160.0, 160.0)
-    height = earth.line_height(*positions_at(passage, around))
     lowest = _LOWEST_RAY if mode == "ray" else _LOWEST_WAVE
-    first, last = around[(height < _HIGHEST) & (height > lowest)][[0, -1]]
-    time = np.arange(0.0, last - first, 1 / rate)
-    leo, gnss = (turned(p, -earth.ROTATION_RATE * first) for p in positions_at(passage, first + time))
-    grazing = int(np.argmin(np.abs(earth.line_height(leo, gnss))))
-    sphere = earth.local_sphere(leo[grazing], gnss[grazing])
-    latitude, longitude = earth.place(sphere.normal, time[grazing])
-    start = day + timedelta(seconds=float(first))
-    atmosphere = make_atmosphere(start, latitude, longitude, random)
+    event, sphere, time, (leo, gnss) = make_geometry(passage, day, rate, lowest)
+    atmosphere = make_atmosphere(event.time, event.latitude, event.longitude, random)
     if mode in ("layers", "duct"):
-        atmosphere = with_layers(atmosphere, latitude, random, duct=mode == "duct")
+        atmosphere = with_layers(atmosphere, event.latitude, random, duct=mode == "duct")
     make, propagate = (make_medium, received) if mode == "ray" else (layered_medium, received_field)
     medium = make(atmosphere, sphere.radius)
     signals = []
     for frequency in frequencies or DEFAULT_FREQUENCIES[passage.transmitter.name[0]]:
         phase, field, impact = propagate(medium, frequency, leo - sphere.centre, gnss - sphere.centre)
         signals.append(receiver.Signal(frequency, phase - phase[0], field, impact - sphere.radius))
-    mission, name = receiver_from_code(passage.receiver.name)
-    direction: Direction = "setting" if passage.setting else "rising"
-    event = Event(
-        mission, name, passage.transmitter.name, direction, start, latitude, longitude, simulated=True
-    )
     return Scene(event, passage.receiver.name, atmosphere, medium, sphere, rate, time, (leo, gnss), signals)
 
 
 def observe(
-    scene: Scene, random: np.random.Generator, snr: float = 1000.0, model_error: float | None = None
+    scene: Scene,
+    random: np.random.Generator,
+    snr: float = 1000.0,
+    model_error: float | None = None,
+    l2_end: float = _L2_END,
+    l2_strength: float = _L2_STRENGTH,
 ) -> ExcessPhase:
     """Record a scene's excess phase with thermal noise, at an L1 SNR of `snr` (V/V).
 
     With `model_error` (Hz), the lower troposphere is tracked in open loop and keeps its navigation bits.
+    L2 has `l2_strength` of L1's SNR, and is lost under the impact height `l2_end` (m).
     """
     first, second = scene.signals
     l1 = receiver.with_noise(first, snr, scene.rate, random)
-    l2 = receiver.with_noise(second, _L2_STRENGTH * snr, scene.rate, random)
+    l2 = receiver.with_noise(second, l2_strength * snr, scene.rate, random)
     if model_error is None:
         phase = receiver.connected(first, l1)
         model = None
     else:
         phase, model = receiver.open_loop(first, l1, scene.time, _L2_END, model_error, random)
-    lost = second.height < _L2_END
+    lost = second.height < l2_end
     return ExcessPhase(
         event=scene.event,
         origin=Origin("occulta", "simulator"),

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from processing.core.arrays import Array
-from processing.simulation.earth import AXES, GRAVITATIONAL_PARAMETER, line_height
+from processing.simulation.earth import AXES, GRAVITATIONAL_PARAMETER, line_height, local_sphere
 
 _SCAN_STEP = 60.0  # s
 # Events whose straight line moves more slowly (m/s) are far off the LEO's track, outside an antenna's beam.
@@ -78,6 +78,11 @@ class Passage:
     transmitter: Orbit
     seconds: float
     setting: bool
+
+    def normal(self) -> Array:
+        """Return the inertial surface normal at the occultation point."""
+        moment = np.array(self.seconds)
+        return local_sphere(self.receiver.position(moment), self.transmitter.position(moment)).normal
 
 
 def passages(

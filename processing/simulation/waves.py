@@ -85,6 +85,28 @@ def _summed(
     return total * (impact[1] - impact[0])
 
 
+def reference_phase(rays: Array, bending: Array, leo: Array, gnss: Array) -> tuple[Array, Array]:
+    """Return a smooth excess phase (m) and the impact parameter (m) of one representative ray a sample.
+
+    `bending` is tabulated at the ascending impact parameters `rays`.
+    """
+    r1, r2, angle = separation(leo, gnss)
+    distance = np.linalg.norm(leo - gnss, axis=1)
+    blocks = np.array_split(np.arange(angle.size), angle.size // _BLOCK)
+    typical = np.empty(angle.size)
+    for block in blocks:
+        radii = r1[block].mean(), r2[block].mean()
+        # Sorted, the arrivals are those of an atmosphere without multipath.
+        arrivals = np.sort(_arrival(rays, bending, *radii))
+        drift = _arrival(rays[:1], bending[:1], *radii) - _arrival(rays[0], bending[0], r1[block], r2[block])
+        typical[block] = np.interp(angle[block] + drift, arrivals, rays[::-1])
+    between = (typical[1:] + typical[:-1]) / 2
+    steps = _vacuum_path(between, r1[1:], r2[1:], angle[1:]) - _vacuum_path(
+        between, r1[:-1], r2[:-1], angle[:-1]
+    )
+    return np.append(0.0, np.cumsum(steps - np.diff(distance))), typical
+
+
 def received_field(medium: Medium, frequency: float, leo: Array, gnss: Array) -> tuple[Array, Array, Array]:
     """Compute the received wave field; return a smooth excess phase, the field, and an impact parameter.
 
@@ -101,22 +123,9 @@ def received_field(medium: Medium, frequency: float, leo: Array, gnss: Array) ->
     rays = np.arange(medium.impact[0], medium.impact[-1], 20.0)
     bending = -neutral(rays, 1) - ionosphere(rays, 1)
     blocks = np.array_split(np.arange(angle.size), angle.size // _BLOCK)
+    smooth, typical = reference_phase(rays, bending, leo, gnss)
 
-    # First a smooth reference phase, from one representative ray for each sample.
-    typical = np.empty(angle.size)
-    for block in blocks:
-        radii = r1[block].mean(), r2[block].mean()
-        # Sorted, the arrivals are those of an atmosphere without multipath.
-        arrivals = np.sort(_arrival(rays, bending, *radii))
-        drift = _arrival(rays[:1], bending[:1], *radii) - _arrival(rays[0], bending[0], r1[block], r2[block])
-        typical[block] = np.interp(angle[block] + drift, arrivals, rays[::-1])
-    between = (typical[1:] + typical[:-1]) / 2
-    steps = _vacuum_path(between, r1[1:], r2[1:], angle[1:]) - _vacuum_path(
-        between, r1[:-1], r2[:-1], angle[:-1]
-    )
-    smooth = np.append(0.0, np.cumsum(steps - np.diff(distance)))
-
-    # Then the field, from the partial waves around the rays that arrive during each block.
+    # The field is summed from the partial waves around the rays that arrive during each block.
     field = np.empty(angle.size, dtype=complex)
     for block in blocks:
         late = np.stack([angle[end] - _arrival(rays, bending, r1[end], r2[end]) for end in block[[0, -1]]])

@@ -1,0 +1,1 @@
+"""Sound occultations in an untidy world: scintillation, gravity waves, warmings, turbulence and fronts."""
