@@ -13,7 +13,7 @@ from processing.retrieval.bending.stage import Bending
 from processing.retrieval.inversion import optimisation
 from processing.retrieval.inversion.transition import Transition
 from processing.retrieval.signal.samples import ATMOSPHERE_TOP
-from processing.retrieval.uncertainty.random_errors import uncertainties
+from processing.retrieval.uncertainty.estimates import uncertainties
 
 
 def invert(
@@ -67,6 +67,7 @@ def invert(
     uncertainty = uncertainties(
         bending,
         blend,
+        optimised,
         altitude,
         refractivity,
         temperature,
@@ -74,25 +75,29 @@ def invert(
         transition.variance if transition else None,
     )
     if bending.source is not None:
-        checks.append(profile_checks.bending_step(*measured, uncertainty.bending_angle, limits))
-        relative = uncertainty.refractivity[kept] / expected
+        checks.append(profile_checks.bending_step(*measured, uncertainty.random.bending_angle, limits))
+        relative = uncertainty.random.refractivity[kept] / expected
         checks.append(profile_checks.refractivity_uncertainty(altitude[kept], relative, limits))
+    unknown = np.isnan(temperature[kept])
     by_altitude = ascending_column(
         altitude[kept],
         latitude=bending.values["impact_latitude"][kept],
         longitude=bending.values["impact_longitude"][kept],
         refractivity=refractivity[kept],
-        refractivity_uncertainty=uncertainty.refractivity[kept],
+        refractivity_uncertainty=uncertainty.random.refractivity[kept],
+        refractivity_total_uncertainty=uncertainty.total.refractivity[kept],
         dry_temperature=temperature[kept],
-        dry_temperature_uncertainty=np.where(
-            np.isnan(temperature[kept]), np.nan, uncertainty.dry_temperature[kept]
-        ),
+        dry_temperature_uncertainty=np.where(unknown, np.nan, uncertainty.random.dry_temperature[kept]),
+        dry_temperature_total_uncertainty=np.where(unknown, np.nan, uncertainty.total.dry_temperature[kept]),
         dry_pressure=pressure[kept],
+        vertical_resolution=uncertainty.vertical_resolution[kept],
     )
     by_impact = ascending_column(
         impact[kept],
         **{name: values[kept] for name, values in bending.values.items()},
-        bending_angle_uncertainty=uncertainty.bending_angle[kept],
+        bending_angle_uncertainty=uncertainty.random.bending_angle[kept],
+        bending_angle_total_uncertainty=uncertainty.total.bending_angle[kept],
+        local_spectral_width=uncertainty.local_spectral_width[kept],
         climatology_weight=blend.climatology_weight()[kept],
         optimised_bending_angle=optimised[kept],
         background_bending_angle=background[kept],

@@ -36,7 +36,7 @@ EVENT_COLUMNS = (
     "longitude",
     "simulated",
 )
-# SQL expression: the band of a product's S4. Band 1 begins at 0, each is 1/16 wide, and 33 holds all from 2 up.
+# SQL expression: the band of a product's S4. Band 1 begins at 0, each is 1/16 wide, and 33 has no end.
 S4_BAND = "width_bucket(s4::double precision, 0::double precision, 2::double precision, 32)"
 
 

@@ -26,6 +26,8 @@ _FINEST = 50.0
 _BROADEST = 1000.0
 # Scatter is clipped at this multiple of its local mean.
 _SPIKE = 2.5
+# The depth of the window in which the local spectrum is taken (m).
+_SPECTRAL_WINDOW = 250.0
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,8 @@ class WaveRays:
     amplitude: Array
     # The spectral density of the amplitude's relative scatter, scaled to what it means for phase (m³).
     scintillation: Array
+    # The local spectral width (rad).
+    spectral_width: Array
 
 
 def wave_weight(height: Array, options: WaveOpticsOptions) -> Array:
@@ -82,6 +86,18 @@ def _scintillation(amplitude: Array, spacing: float, wavelength: float) -> Array
     return variance * fine * spacing * (wavelength / (2 * np.pi)) ** 2
 
 
+def _spectral_width(amplitude: Array, departure: Array, spacing: float, wavelength: float) -> Array:
+    """Return the local spectral width: the RMS spread of bending angle among the waves in a sliding window.
+
+    `departure` is the bending angle less its smoothed value (rad). By Parseval's theorem the second moment of
+    the spectrum of A exp(iφ) is ⟨A² φ′² + A′²⟩ / ⟨A²⟩, so the spectrum itself is not needed.
+    """
+    slope = np.gradient(amplitude) * (wavelength / (2 * np.pi * spacing))
+    window = _SPECTRAL_WINDOW / spacing
+    moment = running_mean((amplitude * departure) ** 2 + slope**2, window)
+    return np.sqrt(np.maximum(moment, 0) / np.maximum(running_mean(amplitude**2, window), 1e-30))
+
+
 def wave_rays(
     spectrum: Spectrum, climatology: Climatology, site: Site, options: WaveOpticsOptions
 ) -> WaveRays | None:
@@ -109,6 +125,7 @@ def wave_rays(
         running_mean(spectrum.clock[lit], options.upper_smoothing / spacing),
         amplitude[lit],
         _scintillation(amplitude[lit], spacing, spectrum.signal.wavelength),
+        _spectral_width(amplitude[lit], background * (ratio - fine), spacing, spectrum.signal.wavelength),
     )
 
 

@@ -1,1 +1,1 @@
-"""The random uncertainty of each retrieved quantity."""
+"""The random and the total uncertainty of each retrieved quantity. Start reading at `estimates.py`."""

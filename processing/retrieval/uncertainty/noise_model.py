@@ -39,7 +39,8 @@ class NoiseModel:
     """The spectral densities S of phase noise (m³) and the filters applied to it, by impact height.
 
     `difference` is the density of L1 minus L2. L1's noise is `coupling` times that noise, plus an independent
-    part of density `own`. `half_width` is that of the Doppler filter, in impact height (m).
+    part of density `own`. `half_width` is that of the Doppler filter, in impact height (m). `defocusing`
+    is the expected ray's speed of descent over that of the straight line.
     """
 
     height: Array
@@ -47,6 +48,7 @@ class NoiseModel:
     difference: Array
     coupling: Array
     half_width: Array
+    defocusing: Array
     wave_weight: Array
     correction: Correction | None
     recipe: Recipe
@@ -54,6 +56,11 @@ class NoiseModel:
     def geometric_response(self, levels: Array, wavenumber: Array) -> Array:
         """Return the response of the Doppler filter, as (level, wavenumber)."""
         return np.interp(self.half_width[levels, None] * wavenumber, *_cubic_response(), right=0.0)
+
+    def response(self, levels: Array, wavenumber: Array) -> Array:
+        """Return the response of both filters as they are blended, as (level, wavenumber)."""
+        geometric = (1 - self.wave_weight[levels, None]) * self.geometric_response(levels, wavenumber)
+        return geometric + self.wave_response(levels, wavenumber)
 
     def wave_response(self, levels: Array, wavenumber: Array) -> Array:
         """Return the response of the wave-optics filter times its weight, as (level, wavenumber)."""
@@ -100,4 +107,5 @@ def noise_model(
         coupling *= 1 - weight
     own = np.maximum(l1 - coupling**2 * difference, 0)
     half_width = geometric_optics.filter_seconds(height, geometry, recipe) * speed / 2
-    return NoiseModel(height, own, difference, coupling, half_width, weight, correction, recipe)
+    defocusing = np.clip(predicted, _SLOWEST, geometry.descent_speed) / geometry.descent_speed
+    return NoiseModel(height, own, difference, coupling, half_width, defocusing, weight, correction, recipe)

@@ -46,6 +46,11 @@ def _integrals(count: int) -> tuple[Array, Array]:
     return abel, pressure
 
 
+def _exponential_spectrum(wavenumber: Array, length: Array | float) -> Array:
+    """Return the spectral density (m) of unit variance whose correlation falls exponentially over `length`."""
+    return 2 * length / (1 + (wavenumber * length) ** 2)
+
+
 def _through_difference(rows: Array, height: Array, correction: Correction) -> tuple[Array, Array, Array]:
     """Turn rows of weights on corrected bending into weights on L1 minus L2 bending.
 
@@ -89,6 +94,9 @@ class Propagation:
         weight = self.step * gravity(latitude, self.height[nodes]) / DRY_GAS_CONSTANT
         inverted = scale * np.vstack((abel, weight[:, None] * integral - self.temperature[:, None] * abel))
         self.rows = np.vstack((nodes[:, None] == index, blend.sensitivity(inverted))).astype("f4")
+        # Whatever the data do not decide, the background does.
+        self.background_rows = inverted.astype("f4")
+        self.background_rows[:, : blend.count] -= self.rows[nodes.size :]
 
         self.size = next_fast_len(blend.count + 32)
         waves = 2 * np.pi * rfftfreq(self.size, self.step)
@@ -102,6 +110,11 @@ class Propagation:
             np.diff(_SHORT_WAVES) / np.pi * np.sinc(self.short * recipe.bending.grid_step / (2 * np.pi)) ** 2
         )
         self.inversion = 1e12 / (2 * np.pi * radius * self.short) * blend.response(nodes, self.short) ** 2
+
+    def at(self, height: Array, variances: Array) -> Array:
+        """Interpolate variances from the nodes to these impact heights."""
+        logarithms = np.log(variances + 1e-60)
+        return np.exp([np.interp(height, self.height[self.nodes], each) for each in logarithms])
 
     def _long(self, rows: Array, spectrum: Array) -> Array:
         """Integrate the variances over the long waves, through the sensitivities in `rows`."""
@@ -167,6 +180,51 @@ class Propagation:
     def offset(self) -> Array:
         """Return the variances due to an error of 1 rad in bending at every height."""
         return self.rows.sum(axis=1, dtype=float).reshape(3, -1) ** 2
+
+    def systematic(self, error: Array) -> Array:
+        """Return the variances due to an error in bending of this shape (rad), but of unknown sign."""
+        return (self.rows @ error).reshape(3, -1) ** 2
+
+    def correlated(self, deviation: Array, length: float, model: NoiseModel | None) -> Array:
+        """Return the variances due to an error in bending before smoothing, of this size at each level (rad).
+
+        Its correlation falls exponentially, over `length` (m).
+        """
+        passed = 1.0 if model is None else model.response(self.nodes, self.short)
+        short = _exponential_spectrum(self.short, length) * (passed * deviation[self.nodes, None]) ** 2
+        return self._long(self.rows * deviation, _exponential_spectrum(self.long, length)) + self._short(
+            short
+        )
+
+    def uncorrected(self, deviation: Array, length: Array, model: NoiseModel) -> Array:
+        """Return the variances due to what the correction leaves of structure in L1's ionospheric bending.
+
+        `deviation` (rad) and the correlation `length` (m) are given at each level.
+        """
+        rows = self.rows
+        left = model.response(self.nodes, self.short)
+        if (correction := model.correction) is not None:
+            measured, on_line, fit = _through_difference(rows, self.height, correction)
+            rows = rows - (measured + on_line @ fit) / correction.coefficient
+            mean = np.sinc(self.short * correction.width / (2 * np.pi))
+            weight = correction.measured_weight(self.height[self.nodes, None])
+            left = left - weight * mean * model.geometric_response(self.nodes, self.short)
+        # The density of long waves belongs to the level that they come from, and its shape to the node.
+        own = length[self.nodes, None]
+        long = self._long(rows * (deviation * np.sqrt(length)), _exponential_spectrum(self.long, own) / own)
+        short = _exponential_spectrum(self.short, own) * (left * deviation[self.nodes, None]) ** 2
+        return long + self._short(short)
+
+    def background(self, deviation: Array, length: float) -> Array:
+        """Return the variances due to an error in the background, of this size at each of its levels (rad).
+
+        Its correlation falls exponentially, over `length` (m). The measured bending angle is not affected.
+        """
+        correlation = toeplitz(np.exp(-self.step / length * np.arange(deviation.size)).astype("f4"))
+        # In microradians, so that single precision does not underflow.
+        rows = self.background_rows * (1e6 * deviation).astype("f4")
+        variances = 1e-12 * np.maximum(np.sum(rows @ correlation * rows, axis=1, dtype=float), 0)
+        return np.append(np.zeros(self.nodes.size), variances).reshape(3, -1)
 
     def stationary(self, wavenumber: Array, density: Array) -> Array:
         """Return the variances due to noise in bending that has this spectrum at every height."""

@@ -1,0 +1,107 @@
+"""The entry to the uncertainty stage: a profile's random and total uncertainties, and its resolution."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from processing.core.arrays import Array
+from processing.recipes.recipe import Recipe
+from processing.retrieval.bending.stage import Bending
+from processing.retrieval.inversion.optimisation import Blend
+from processing.retrieval.uncertainty import horizontal_structure, residual_ionosphere, smoothing
+from processing.retrieval.uncertainty.noise_model import noise_model
+from processing.retrieval.uncertainty.noise_propagation import Propagation
+from processing.retrieval.uncertainty.random_errors import random_variances
+
+_COARSE_STEP = 500.0
+# The relative error of the fitted background at these impact heights (m), and its correlation length (m).
+_BACKGROUND_ERROR = (30e3, 60e3, 90e3), (0.03, 0.06, 0.2)
+_BACKGROUND_CORRELATION = 6e3
+
+
+@dataclass(frozen=True)
+class Deviations:
+    """One standard deviation at each observed level, in rad, N-units and K.
+
+    Those of refractivity and dry temperature hold at a fixed altitude.
+    """
+
+    bending_angle: Array
+    refractivity: Array
+    dry_temperature: Array
+
+
+@dataclass(frozen=True)
+class Uncertainties:
+    """What is known of a profile's errors, at each observed level."""
+
+    random: Deviations
+    total: Deviations
+    # In altitude (m). NaN for another centre's bending angles, whose smoothing is not known.
+    vertical_resolution: Array
+    # In rad. NaN where wave optics was not used.
+    local_spectral_width: Array
+
+
+def uncertainties(
+    bending: Bending,
+    blend: Blend,
+    optimised: Array,
+    altitude: Array,
+    refractivity: Array,
+    temperature: Array,
+    recipe: Recipe,
+    offset: float | None = None,
+) -> Uncertainties:
+    """Estimate the random and the total uncertainty of a profile.
+
+    The total adds four variances to the random one: structure that smoothing removes, horizontal structure,
+    the residual ionosphere and the background's error. `offset` is as in `random_variances`.
+    """
+    site = bending.site
+    source = bending.source
+    count = blend.count
+    height = blend.height[:count]
+    step = recipe.bending.grid_step
+    stride = max(min(round(_COARSE_STEP / step), count // 5), 1)
+    bounded_temperature = np.clip(np.nan_to_num(temperature, nan=250.0), 100.0, 400.0)
+    thinned = blend.thinned(stride)
+    coarse = Propagation(thinned, bounded_temperature[::stride], site.radius, site.latitude, recipe)
+    background_error = thinned.fitted * np.interp(thinned.height, *_BACKGROUND_ERROR)
+    systematic = coarse.background(background_error, _BACKGROUND_CORRELATION)
+    model = None
+    spectral_width = np.full(count, np.nan)
+    if source is None:
+        resolution = smoothing.usual_resolution(height)
+    else:
+        model = noise_model(
+            coarse.height, site.sea_level, source.optics, source.geometry, source.correction, recipe
+        )
+        resolution = smoothing.resolution(height, model)
+        systematic += residual_ionosphere.variances(bending, coarse, model)
+        if (waves := source.optics.waves) is not None:
+            spectral_width = np.interp(
+                bending.impact_parameter, waves.impact_parameter, waves.spectral_width, right=np.nan
+            )
+    systematic += horizontal_structure.variances(height, spectral_width, coarse, model)
+
+    # An error in refractivity also moves its level, which hides part of it.
+    level_factor = np.clip(step / np.maximum(np.gradient(altitude[:count]), 1e-3), 0.1, 2.0)
+    magnitude = np.maximum(np.abs(refractivity[:count]), 1e-12)
+
+    def deviations(variances: Array) -> Deviations:
+        angle, index, product = np.sqrt(variances)
+        return Deviations(angle, level_factor * index, level_factor * product / magnitude)
+
+    random = random_variances(bending, blend, coarse, model, offset)
+    smoothed_away = smoothing.variances(
+        blend, optimised[:count], magnitude, bounded_temperature[:count], resolution
+    )
+    return Uncertainties(
+        deviations(random),
+        deviations(random + coarse.at(height, systematic) + smoothed_away),
+        np.full(count, np.nan)
+        if source is None
+        else smoothing.in_altitude(resolution, height, altitude[:count]),
+        spectral_width,
+    )

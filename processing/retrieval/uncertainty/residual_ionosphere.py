@@ -1,0 +1,86 @@
+"""The error that the ionospheric correction leaves in bending angle.
+
+L1 minus L2 shows how structured the ionosphere is at each height. The correction misses what its running mean
+smooths away, and all of the structure below the lowest L2 that it uses.
+"""
+
+import numpy as np
+
+from processing.core.arrays import Array, median
+from processing.retrieval.bending.ionosphere import Correction
+from processing.retrieval.bending.stage import Bending
+from processing.retrieval.signal.filters import low_pass, running_mean
+from processing.retrieval.uncertainty.noise_model import NoiseModel
+from processing.retrieval.uncertainty.noise_propagation import Propagation
+
+# Structure is the departure from a smooth curve of this width, and its variance a mean over this depth (m).
+_TREND_WIDTH = 8e3
+_MEAN_DEPTH = 6e3
+# Higher up, the E region's own smooth layer would count as structure (m).
+_TOP = 80e3
+# The variance of bending over S/w³, for phase noise of density S and a Doppler filter of half-width w.
+_FILTERED_NOISE = 9.4
+# Scatter counts as structure beyond this many times the variance of thermal noise.
+_NOISE_MARGIN = 1.5
+# The correlation length of the structure, along the straight line's descent (m).
+_CORRELATION = 700.0
+# The structure's RMS over that which the Doppler filter passes. Calibrated on simulated events.
+_UNFILTERED = 1.2
+# Extrapolated ionospheric bending errs by this fraction of itself for each metre. Calibrated likewise.
+_DRIFT = 5e-6
+# The true κ of the term κ (α₁ − α₂)², and its spread with local time and solar activity (1/rad).
+_KAPPA = 14.0
+_KAPPA_SPREAD = 5.0
+# L1's ionospheric bending is about this large, if nothing corrects it (rad).
+_USUAL_BENDING = 5e-5
+
+
+def _structure(height: Array, difference: Array, model: NoiseModel) -> Array:
+    """Return the RMS structure of L1 minus L2 bending at the model's levels, without thermal noise (rad).
+
+    Where it was not measured, it is taken to be as strong in time as at the median measured height.
+    """
+    step = height[1] - height[0]
+    # The filter mirrors its start, so the slope is removed first.
+    level = difference - np.interp(
+        height, height[[0, -1]], [median(each) for each in np.array_split(difference, 10)[::9]]
+    )
+    departure = level - low_pass(level, [_TREND_WIDTH / step])[0]
+    noise = np.interp(height, model.height, _FILTERED_NOISE * model.difference / model.half_width**3)
+    variance = np.maximum(running_mean(departure**2 - _NOISE_MARGIN * noise, _MEAN_DEPTH / step), 0)
+    usual = median(variance * np.interp(height, model.height, model.defocusing) ** 2)
+    # A phase error that is steady in time bends more where rays descend slowly.
+    unmeasured = usual / model.defocusing**2
+    measured = np.interp(model.height, height, variance, left=np.nan)
+    return np.sqrt(np.where(np.isnan(measured), unmeasured, measured))
+
+
+def _dual_frequency(
+    bending: Bending, correction: Correction, coarse: Propagation, model: NoiseModel
+) -> Array:
+    """Return the variances from structure, from the extrapolation below L2, and from the κ term."""
+    assert bending.source is not None
+    rays = bending.source.optics.rays
+    height = rays.impact_parameter - bending.site.sea_level
+    used = np.isfinite(rays.difference) & (height >= correction.bottom)
+    used &= height <= max(_TOP, correction.bottom + _TREND_WIDTH)
+    height, difference = height[used], rays.difference[used]
+    structure = _UNFILTERED * correction.coefficient * _structure(height, difference, model)
+    size = abs(median(difference))
+    drift = _DRIFT * correction.coefficient * size * np.maximum(correction.bottom - coarse.height, 0)
+    kappa_error = np.hypot(_KAPPA - model.recipe.ionosphere.kappa, _KAPPA_SPREAD)
+    return (
+        coarse.uncorrected(structure, _CORRELATION * model.defocusing, model)
+        + coarse.systematic(drift)
+        + coarse.offset() * (kappa_error * size**2) ** 2
+    )
+
+
+def variances(bending: Bending, coarse: Propagation, model: NoiseModel) -> Array | float:
+    """Return the variances of the residual ionospheric error at the nodes, for bending angles from phase."""
+    if model.correction is not None:
+        return _dual_frequency(bending, model.correction, coarse, model)
+    # The single-frequency method's error is the code's noise, which the random part holds.
+    if model.recipe.ionosphere.method == "single-frequency":
+        return 0.0
+    return coarse.offset() * _USUAL_BENDING**2
