@@ -89,7 +89,7 @@ def _layer_rms(height, values, low, high):
 
 
 def refractivity_rms(profile, truth, low=8e3, high=30e3):
-    """The RMS error in per cent. It is infinite if the profile lacks over 500 m at either end of the range."""
+    """The RMS error in per cent. It is infinite if the profile lacks over 500 m at an end of the range."""
     height, actual, _ = errors(profile, truth)
     covered = height[np.isfinite(actual)]
     if not covered.size or covered.min() > low + 500 or covered.max() < high - 500:
@@ -98,7 +98,7 @@ def refractivity_rms(profile, truth, low=8e3, high=30e3):
 
 
 def by_layer(profile, truth, quantity="refractivity"):
-    """The RMS actual error and the RMS stated total uncertainty in each of `LAYERS`, with shape (2, layers)."""
+    """The RMS of the actual error and of the stated total uncertainty in `LAYERS`, with shape (2, layers)."""
     height, actual, stated = errors(profile, truth, quantity)
     stated = np.where(np.isfinite(actual), stated, np.nan)
     return np.array([[_layer_rms(height, values, *layer) for layer in LAYERS] for values in (actual, stated)])

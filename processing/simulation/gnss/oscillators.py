@@ -1,8 +1,9 @@
-"""Simulate clocks with white frequency noise, which dominates atomic clocks from under 1 s to minutes."""
+"""Simulate clocks with white frequency noise, and the correlated frequency noise of rubidium clocks."""
 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.signal import lfilter
 
 from processing.core.arrays import Array
 
@@ -10,6 +11,8 @@ from processing.core.arrays import Array
 _STEP = 0.02
 # Every clock is drawn from this long before second 0 until this long after the end.
 LEAD = 200.0
+# The correlation time of a rubidium clock's frequency (s). Its Allan deviation peaks at about twice this.
+_CORRELATION_TIME = 15.0
 
 
 @dataclass(frozen=True)
@@ -37,17 +40,27 @@ class Oscillator:
 
 
 def oscillator(
-    random: np.random.Generator, duration: float, drift: float, allan_deviation: float
+    random: np.random.Generator,
+    duration: float,
+    drift: float,
+    allan_deviation: float,
+    correlated: float = 0.0,
 ) -> Oscillator:
     """Draw a clock with an offset of up to 0.5 ms and a drift of up to `drift`, for `duration` seconds.
 
-    `allan_deviation` is that at 1 s. It falls with the square root of the averaging time.
+    `allan_deviation` is that of white frequency noise at 1 s, and falls with the square root of the averaging
+    time. `correlated` is the standard deviation of a further, first-order Gauss-Markov, fractional frequency.
     """
     offset = random.uniform(-5e-4, 5e-4)
     rate = random.uniform(-drift, drift)
     if not allan_deviation:
         return Oscillator(offset, rate)
     steps = random.normal(0, allan_deviation * np.sqrt(_STEP), round((duration + 2 * LEAD) / _STEP) + 2)
+    if correlated:
+        memory = np.exp(-_STEP / _CORRELATION_TIME)
+        # A generator of its own leaves the later draws as they are.
+        driving = random.spawn(1)[0].normal(0, correlated * np.sqrt(1 - memory**2), steps.size)
+        steps += _STEP * lfilter([1], [1, -memory], driving)
     return Oscillator(offset, rate, np.cumsum(steps))
 
 

@@ -53,7 +53,7 @@ def reference_satellite(world: World, passage: Passage) -> str:
     leo, gnss = (each.position(seconds) for each in (passage.receiver, passage.transmitter))
     aim = normalised(leo) + 0.6 * normalised(gnss)
     return max(
-        world.transmitters,
+        (name for name in world.transmitters if name[0] in world.references),
         key=lambda name: normalised(world.transmitters[name].position(seconds) - leo) @ aim,
     )
 

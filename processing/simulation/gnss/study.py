@@ -1,6 +1,7 @@
 """Write the differencing study's input, always the same: raw phase, products, stations and model fields."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from processing.simulation.gnss import products
 from processing.simulation.gnss.ground import STATIONS, station_position, station_text, turned
 from processing.simulation.gnss.raw_phase import reference_satellite, simulate_raw
 from processing.simulation.gnss.vacuum import normalised
-from processing.simulation.gnss.world import START, World, make_world
+from processing.simulation.gnss.world import START, Noise, World, make_world
 from processing.simulation.occultation import Simulated
 from processing.simulation.orbits import Passage
 
@@ -23,11 +24,17 @@ _DURATION = 2700.0  # s
 # No occultation lasts longer than this from its middle (s).
 _HALF_EVENT = 100
 _LOWEST_ELEVATION = np.radians(16.5)
+# Fitted to the median Allan deviation at 5 to 120 s of the GPS clocks in CODE's 5 s product of 2014-01-01.
+_NOISE = Noise(gps_clock=3.0e-12, gps_correlated=3.5e-12)
 
 
 def study_world() -> World:
-    """Make the study's world: 45 minutes, in which one LEO's clock jumps every ten minutes."""
-    return make_world(_DURATION, jumps=tuple(np.arange(400.5, _DURATION, 600)))
+    """Make the study's world: 45 minutes, in which one LEO's clock jumps every ten minutes.
+
+    Every reference satellite is a GPS one, as COSMIC's were.
+    """
+    world = make_world(_DURATION, noise=_NOISE, jumps=tuple(np.arange(400.5, _DURATION, 600)))
+    return replace(world, references="G")
 
 
 def study_events(world: World) -> list[Passage]:

@@ -24,6 +24,8 @@ class Noise:
     # Real 30 s clock products give about these Allan deviations at 30 s.
     gps_clock: float = 2.1e-12 * 30**0.5
     glonass_clock: float = 2.4e-12 * 30**0.5
+    # The standard deviation of the GPS clocks' correlated fractional frequency, beside that white noise.
+    gps_correlated: float = 0.0
     receiver_clock: float = 1e-12
     station_clock: float = 1e-11
     occulting_snr: float = 1000.0
@@ -69,6 +71,8 @@ class World:
     transmitters: Mapping[str, TransmitterAntenna]
     receivers: Mapping[str, Orbit]
     clocks: Mapping[str, Oscillator]
+    # The letters of the constellations from which a LEO takes its reference satellite.
+    references: str = "GR"
 
     def occultations(self) -> list[Passage]:
         """Find the usable occultations of every LEO, in time order."""
@@ -115,9 +119,8 @@ def make_world(
         transmitters[orbit.name] = TransmitterAntenna(
             **vars(shaped), offset=offset, sun=(level.real, level.imag, middle[2])
         )
-        clocks[orbit.name] = oscillator(
-            random, duration, 1e-11, noise.gps_clock if gps else noise.glonass_clock
-        )
+        white, correlated = (noise.gps_clock, noise.gps_correlated) if gps else (noise.glonass_clock, 0.0)
+        clocks[orbit.name] = oscillator(random, duration, 1e-11, white, correlated)
     leos = {
         f"SIM{n + 1}": Orbit(
             f"SIM{n + 1}", AXES[0] + 800e3 - 30e3 * n, 72.0 + 26.7 * (n % 2), 47.0 * n, 131.0 * n, 0.002

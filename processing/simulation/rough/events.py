@@ -60,8 +60,8 @@ def _screens(condition: Condition, random: np.random.Generator) -> list[Screen]:
 def _turbulence(random: np.random.Generator) -> Turbulence:
     """Draw tropospheric turbulence, from weak to strong."""
     return Turbulence(
-        wet=_log_uniform(random, 0.02, 0.1),
-        dry=_log_uniform(random, 2e-4, 8e-4),
+        wet=_log_uniform(random, 0.04, 0.16),
+        dry=_log_uniform(random, 3e-4, 1.5e-3),
         outer_scale=random.uniform(500, 1500),
         length=5e3,
         seed=int(random.integers(2**32)),
@@ -85,7 +85,7 @@ def _atmosphere(
 ) -> Atmosphere:
     """Make a layered column with gravity waves, and with a warming if the condition is one."""
     atmosphere = make_atmosphere(time, latitude, longitude, random)
-    atmosphere = with_gravity_waves(atmosphere, latitude, random, strength=random.uniform(0.5, 1.2))
+    atmosphere = with_gravity_waves(atmosphere, latitude, random, strength=_log_uniform(random, 0.4, 1.1))
     if condition == "sudden_warming":
         atmosphere = with_warming(atmosphere, latitude, random.uniform(20, 50), random.uniform(32e3, 44e3))
     return with_layers(atmosphere, latitude, random)

@@ -1,8 +1,9 @@
 """Propagation through a two-dimensional atmosphere, with turbulence or a front, by multiple phase screens.
 
 A plane wave travels along x, and y is the height above the plane that touches the surface at the occultation
-point. Each slab of air delays the wave at once, and it diffracts in vacuum to the next (the split-step Fourier
-method). The wave that leaves is resolved into partial waves, for `partial_waves` to carry to the receiver.
+point. Each slab of air delays the wave at once, and it diffracts in vacuum to the next. That is the
+split-step Fourier method. The wave that leaves is resolved into partial waves, which `partial_waves` carries
+to the receiver.
 """
 
 from collections.abc import Iterator, Sequence

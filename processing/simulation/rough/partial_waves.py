@@ -61,7 +61,7 @@ def _through(screen: Screen, waves: Array, frequency: float, radius: float, tran
 
 
 def symmetric_transmission(medium: Medium, frequency: float, radius: float) -> Array:
-    """Return exp(ikκ) of the neutral atmosphere at `IMPACT_HEIGHTS`, and 0 for waves that meet the surface."""
+    """Return exp(ikκ) of the neutral atmosphere at `IMPACT_HEIGHTS`, or 0 where waves meet the surface."""
     impact = radius + IMPACT_HEIGHTS
     delay = CubicSpline(medium.impact, medium.neutral_delay)(np.clip(impact, *medium.impact[[0, -1]]))
     return phasor(delay * frequency / LIGHT_SPEED) * (impact >= medium.impact[0])

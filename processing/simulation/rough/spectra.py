@@ -28,7 +28,7 @@ def power_law(index: float, outer_scale: float, inner_scale: float) -> Callable[
 
 
 def phasor(cycles: Array) -> Array:
-    """Return exp(2πi cycles) in single precision, which is faster and loses nothing once cycles are wrapped."""
+    """Return exp(2πi cycles) in single precision, which is enough once whole cycles are removed."""
     turn = (cycles - np.rint(cycles)).astype("f4") * np.float32(2 * np.pi)
     result = np.empty(turn.shape, "c8")
     result.real = np.cos(turn)
