@@ -14,6 +14,8 @@ from processing.retrieval.signal.filters import low_pass, ramp, running_mean
 
 # The filter widens between these impact heights (m).
 WIDENING = 7e3, 10e3
+# The width of the filter for `WaveRays.detailed_bending`, as a fraction of the recipe's.
+DETAIL = 0.25
 # No ray passes under this impact height, where the spectrum therefore holds only noise.
 _DARK = 1e3
 # If the relative amplitude there reaches this, signal cannot be told from noise.
@@ -43,6 +45,8 @@ class WaveRays:
     scintillation: Array
     # The local spectral width (rad).
     spectral_width: Array
+    # The bending angle through a filter that is only `DETAIL` times as wide, to show what smoothing removes.
+    detailed_bending: Array
 
 
 def wave_weight(height: Array, options: WaveOpticsOptions) -> Array:
@@ -118,14 +122,17 @@ def wave_rays(
     background = climatology.bending_at(impact)
     # Relative to climatology, so that the filter has no exponential to flatten.
     ratio = spectrum.bending[lit] / background
-    fine, coarse = low_pass(ratio, [options.smoothing / spacing, options.upper_smoothing / spacing])
+    widths = np.array([options.smoothing, options.upper_smoothing]) / spacing
+    fine, coarse, finest, less_coarse = low_pass(ratio, [*widths, *(DETAIL * widths)])
+    widened = ramp(height, *WIDENING)
     return WaveRays(
         impact,
-        background * (fine + ramp(height, *WIDENING) * (coarse - fine)),
+        background * (fine + widened * (coarse - fine)),
         running_mean(spectrum.clock[lit], options.upper_smoothing / spacing),
         amplitude[lit],
         _scintillation(amplitude[lit], spacing, spectrum.signal.wavelength),
         _spectral_width(amplitude[lit], background * (ratio - fine), spacing, spectrum.signal.wavelength),
+        background * (finest + widened * (less_coarse - finest)),
     )
 
 

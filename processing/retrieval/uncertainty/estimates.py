@@ -70,14 +70,12 @@ def uncertainties(
     background_error = thinned.fitted * np.interp(thinned.height, *_BACKGROUND_ERROR)
     systematic = coarse.background(background_error, _BACKGROUND_CORRELATION)
     model = None
-    spectral_width = np.full(count, np.nan)
-    if source is None:
-        resolution = smoothing.usual_resolution(height)
-    else:
+    resolution = spectral_width = np.full(count, np.nan)
+    if source is not None:
         model = noise_model(
             coarse.height, site.sea_level, source.optics, source.geometry, source.correction, recipe
         )
-        resolution = smoothing.resolution(height, model)
+        resolution = smoothing.vertical_resolution(height, altitude[:count], model)
         systematic += residual_ionosphere.variances(bending, coarse, model)
         if (waves := source.optics.waves) is not None:
             spectral_width = np.interp(
@@ -94,14 +92,8 @@ def uncertainties(
         return Deviations(angle, level_factor * index, level_factor * product / magnitude)
 
     random = random_variances(bending, blend, coarse, model, offset)
-    smoothed_away = smoothing.variances(
-        blend, optimised[:count], magnitude, bounded_temperature[:count], resolution
-    )
-    return Uncertainties(
-        deviations(random),
-        deviations(random + coarse.at(height, systematic) + smoothed_away),
-        np.full(count, np.nan)
-        if source is None
-        else smoothing.in_altitude(resolution, height, altitude[:count]),
-        spectral_width,
-    )
+    angle, index = smoothing.variances(bending, blend, optimised[:count], magnitude, model)
+    # Pressure is an integral, so fine structure changes temperature by the same fraction as refractivity.
+    smoothed_away = np.array([angle, index, index * bounded_temperature[:count] ** 2])
+    total = random + coarse.at(height, systematic) + smoothed_away
+    return Uncertainties(deviations(random), deviations(total), resolution, spectral_width)

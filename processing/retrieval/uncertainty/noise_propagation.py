@@ -47,7 +47,7 @@ def _integrals(count: int) -> tuple[Array, Array]:
 
 
 def _exponential_spectrum(wavenumber: Array, length: Array | float) -> Array:
-    """Return the spectral density (m) of unit variance whose correlation falls exponentially over `length`."""
+    """Return the spectral density (m) of unit variance, correlated exponentially over `length`."""
     return 2 * length / (1 + (wavenumber * length) ** 2)
 
 

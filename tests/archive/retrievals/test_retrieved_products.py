@@ -19,7 +19,7 @@ from archive.search.results import search
 from archive.versions.reproduction import reproduce
 from archive.views.products import product_file
 from processing.core.errors import UsageError
-from processing.core.gridding import UNCERTAINTIES
+from processing.core.gridding import ERROR_ESTIMATES, UNCERTAINTIES
 from processing.core.quantities import QUANTITIES, STRUCTURE_HEIGHTS
 from processing.core.subset import Subset
 from processing.formats import read_file
@@ -48,17 +48,24 @@ def test_search_and_downloads_have_what_the_file_has(archive, ropp_file, tmp_pat
     (tmp_path / "one.nc").write_bytes(product_file(archive, item["product"])[1])
     download(archive, mine, tmp_path / "usual.nc")
     for name in ("asked.nc", "asked.csv"):
-        download(archive, mine, tmp_path / name, DownloadOptions(subset=Subset(UNCERTAINTIES)))
+        download(archive, mine, tmp_path / name, DownloadOptions(subset=Subset(UNCERTAINTIES + ERROR_ESTIMATES)))
     one, usual, asked = (xarray.load_dataset(tmp_path / f"{name}.nc") for name in ("one", "usual", "asked"))
     for name in (*STRUCTURE_HEIGHTS, "super_refraction"):
         assert item[name] == one[name].item() == usual[name].item()
-    assert not set(UNCERTAINTIES) & set(usual)
+    assert not {*UNCERTAINTIES, *ERROR_ESTIMATES} & set(usual)
+    (phase,) = search(archive, Filters(kind="excess-phase", max_s4=1.0))
+    assert [item["s4"], phase["s4"], usual.s4.item()] == pytest.approx([one.s4.item()] * 3, abs=1e-4)
     with (tmp_path / "asked.csv").open() as table:
         (row,) = (row for row in csv.DictReader(table) if row["altitude"] == row["impact_height"] == "45000")
     rays = one.impact_parameter - one.radius_of_curvature - one.geoid_undulation
     for name in UNCERTAINTIES:
         expected = np.interp(45e3, rays if QUANTITIES[name].axis == "impact" else one.altitude, one[name])
         assert [asked[name][0, 450].item(), float(row[name])] == pytest.approx([expected] * 2, rel=1e-4)
+    for name in ERROR_ESTIMATES:
+        expected = np.interp(15e3, rays if QUANTITIES[name].axis == "impact" else one.altitude, one[name])
+        assert asked[name][0, 150].item() == pytest.approx(expected, rel=6e-4)
+    assert np.isnan(asked.local_spectral_width[0, 450])
+    assert (row["local_spectral_width"], float(row["vertical_resolution"]) > 0) == ("", True)
     # The other centre's profile is searched by its structure too.
     both = search(archive, Filters(version="all", tropopause=(14e3, 17e3)))
     assert [each["super_refraction"] for each in both] == [None, False]
@@ -72,7 +79,7 @@ def test_a_version_of_the_first_release_still_takes_its_command_and_reproduces(
     with archive.transaction() as session:
         session.execute(insert(Version).values(name="old", recipe=stored))
     with monkeypatch.context() as patch:
-        earlier = {name: each for name, each in QUANTITIES.items() if name not in UNCERTAINTIES}
+        earlier = {name: each for name, each in QUANTITIES.items() if name not in UNCERTAINTIES + ERROR_ESTIMATES}
         patch.setattr(profile_file, "QUANTITIES", earlier)
         item = made(archive, Request("old", INPUTS, recipe="default"))
     (result,) = reproduce(archive, str(item["product"]))

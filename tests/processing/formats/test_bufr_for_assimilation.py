@@ -180,6 +180,17 @@ def test_a_rewrite_keeps_a_centres_header_and_moist_block(data):
         np.testing.assert_array_equal(written[: ends.get(key)], original[: ends.get(key)], key)
 
 
+@pytest.mark.parametrize("chosen", [None, "refractivity_uncertainty", "refractivity_total_uncertainty"])
+def test_the_error_is_the_total_or_else_the_random_part(chosen):
+    altitude = np.arange(1e3, 11e3, 1e3)
+    values = {"refractivity": 300 * np.exp(-altitude / 7e3), "refractivity_uncertainty": np.full(10, 0.1)}
+    subset = Subset(chosen and ("refractivity", chosen))
+    for total, expected in (({}, 0.1), ({"refractivity_total_uncertainty": np.full(10, 0.7)}, 0.7)):
+        profile = replace(made_up_profile(), by_altitude=Column(altitude, values | total), by_impact=None)
+        (written,) = decoded(bufr_bytes(profile, {}, subset), "atmosphericRefractivity")
+        assert written[1::2] == pytest.approx(expected)
+
+
 @pytest.mark.parametrize("rejected", [False, True])
 def test_the_moist_block(rejected):
     altitude = np.arange(0, 40e3, 50.0)

@@ -57,6 +57,18 @@ def test_the_cost_is_chi_squared(results):
     assert sum(bool(failed_names(each.checks)) for each in results) <= 4
 
 
+def test_a_total_uncertainty_counts_only_if_the_recipe_says_so(trials, results):
+    levels = trials[0].profile.by_altitude
+    total = {"refractivity_total_uncertainty": 0.05 * levels["refractivity"]}
+    doubtful = replace(trials[0].profile, by_altitude=Column(levels.coordinate, {**levels.values, **total}))
+    with_total, with_random = (
+        retrieve_moist(doubtful, trials[0].background, recipe).by_altitude["temperature_uncertainty"]
+        for recipe in (RECIPE, load_recipe("moist", ["moist.profile_uncertainty=random"]))
+    )
+    np.testing.assert_array_equal(with_random, results[0].by_altitude["temperature_uncertainty"])
+    assert np.median(with_total / with_random) > 2
+
+
 def test_a_bad_profile_or_too_few_steps_reject_it(trials):
     profile, background = trials[0].profile, trials[0].background
     height, refractivity = profile.by_altitude.coordinate, profile.by_altitude["refractivity"]
