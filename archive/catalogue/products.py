@@ -21,14 +21,12 @@ from processing.core.quantities import STRUCTURE
 from processing.core.records import (
     IONOSPHERIC_RANK,
     Event,
-    ExcessPhase,
     Origin,
     Profile,
     Record,
     is_ionospheric_phase,
 )
 from processing.core.software import VERSION
-from processing.ionosphere.scintillation import s4_index
 
 # The rank of a product that was retrieved here, which is above that of every imported format.
 MADE_HERE_RANK = 100
@@ -122,7 +120,7 @@ def product_of(record: Record, location: RecordLocation, rank: int) -> Product:
         failed_checks=failed_names(record.checks),
         lowest_altitude=profile.lowest_altitude if profile else None,
         snr=record.snr,
-        s4=s4_index(record) if isinstance(record, ExcessPhase) else getattr(profile, "s4", None),
+        s4=getattr(record, "s4", None),
         **{name: getattr(profile, name, None) for name in STRUCTURE},
         details=_details(record.checks, profile, record.assumptions),
     )

@@ -138,6 +138,8 @@ class ExcessPhase:
     ionospheric: bool = False
     # What its reader took for granted because the file does not say it.
     assumptions: tuple[str, ...] = ()
+    # The amplitude scintillation index of L1; see `processing.gnss.scintillation`.
+    s4: float | None = None
 
 
 @dataclass(frozen=True)
@@ -267,7 +269,7 @@ class Profile:
     bufr: BufrExtras | None = None
     # What was taken for granted in reading it, or in reading the phase that it was retrieved from.
     assumptions: tuple[str, ...] = ()
-    # The amplitude scintillation index of L1; see `processing.ionosphere.scintillation`.
+    # The amplitude scintillation index of L1; see `processing.gnss.scintillation`.
     s4: float | None = None
 
     @property

@@ -11,8 +11,8 @@ from processing.core.errors import RetrievalError
 from processing.core.records import ExcessPhase, Origin, Profile, RawPhase, Record
 from processing.core.software import VERSION
 from processing.geodesy.time_scales import gps_from_utc
+from processing.gnss.scintillation import s4_index
 from processing.ionosphere.chain import retrieve_density
-from processing.ionosphere.scintillation import s4_index
 from processing.recipes.files import load_recipe
 from processing.recipes.recipe import Recipe
 from processing.retrieval.bending import stage

@@ -12,6 +12,7 @@ from processing.formats.common.snr_scale import snr_factor
 from processing.geodesy.ellipsoid import geodetic
 from processing.geodesy.frames import earth_fixed_from_working
 from processing.geodesy.line_of_sight import closest_points, reference_sample, straight_line_height
+from processing.gnss.scintillation import s4_index
 
 # The nominal height of the F region (m).
 _F_REGION = 300e3
@@ -48,9 +49,9 @@ def ensure_resolved(
 def finish_excess_phase(phase: ExcessPhase, check_snr: bool = False) -> ExcessPhase:
     """Check an excess phase record, drop its samples without a time, and fill in what the orbits imply.
 
-    That is the occultation point, rising or setting, the mean L1 SNR above the atmosphere, and whether the
-    record is ionospheric. Every reader of excess phase ends with this. With `check_snr`, the SNR's scale is
-    checked against the phase noise, as it should be for another centre's file.
+    That is the occultation point, rising or setting, the mean L1 SNR above the atmosphere, S4, and whether
+    the record is ionospheric. Every reader of excess phase ends with this. With `check_snr`, the SNR's scale
+    is checked against the phase noise, as it should be for another centre's file.
     """
     arrays = {name: getattr(phase, name) for name in _PER_SAMPLE if getattr(phase, name) is not None}
     for name, array in arrays.items():
@@ -85,7 +86,7 @@ def finish_excess_phase(phase: ExcessPhase, check_snr: bool = False) -> ExcessPh
     if not np.isfinite(high_snr).any():
         high_snr = phase.snr_l1[height > 40e3]
     snr = float(np.nanmean(high_snr)) if np.isfinite(high_snr).any() else None
-    return replace(phase, event=event, snr=snr, ionospheric=ionospheric)
+    return replace(phase, event=event, snr=snr, s4=s4_index(phase), ionospheric=ionospheric)
 
 
 def strength(snr: Array) -> float | None:

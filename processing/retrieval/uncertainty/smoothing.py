@@ -19,7 +19,7 @@ from processing.retrieval.uncertainty.noise_model import NoiseModel
 
 # The resolution of each filter, over its width: the Doppler filter's half-width, the wave-optics filter's
 # full width at half maximum, and the depth of a level's cell.
-_DOPPLER_FILTER = 0.77
+_DOPPLER_FILTER = 0.66
 _WAVE_FILTER = 0.85
 _CELL = 0.83
 # What is assumed of another centre's bending angles: impact heights, and the resolution there (m).

@@ -48,7 +48,9 @@ def test_search_and_downloads_have_what_the_file_has(archive, ropp_file, tmp_pat
     (tmp_path / "one.nc").write_bytes(product_file(archive, item["product"])[1])
     download(archive, mine, tmp_path / "usual.nc")
     for name in ("asked.nc", "asked.csv"):
-        download(archive, mine, tmp_path / name, DownloadOptions(subset=Subset(UNCERTAINTIES + ERROR_ESTIMATES)))
+        download(
+            archive, mine, tmp_path / name, DownloadOptions(subset=Subset(UNCERTAINTIES + ERROR_ESTIMATES))
+        )
     one, usual, asked = (xarray.load_dataset(tmp_path / f"{name}.nc") for name in ("one", "usual", "asked"))
     for name in (*STRUCTURE_HEIGHTS, "super_refraction"):
         assert item[name] == one[name].item() == usual[name].item()
@@ -79,7 +81,9 @@ def test_a_version_of_the_first_release_still_takes_its_command_and_reproduces(
     with archive.transaction() as session:
         session.execute(insert(Version).values(name="old", recipe=stored))
     with monkeypatch.context() as patch:
-        earlier = {name: each for name, each in QUANTITIES.items() if name not in UNCERTAINTIES + ERROR_ESTIMATES}
+        earlier = {
+            name: each for name, each in QUANTITIES.items() if name not in UNCERTAINTIES + ERROR_ESTIMATES
+        }
         patch.setattr(profile_file, "QUANTITIES", earlier)
         item = made(archive, Request("old", INPUTS, recipe="default"))
     (result,) = reproduce(archive, str(item["product"]))

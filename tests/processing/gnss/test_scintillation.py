@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from processing.geodesy.line_of_sight import straight_line_height
-from processing.ionosphere.scintillation import s4_index
+from processing.gnss.scintillation import s4_index
 from tests.support.samples import simulated
 
 
