@@ -35,7 +35,7 @@ FIRST_NUMBER = 1000
 SLOW = ("turbulence", "horizontal_gradients")
 LIMIT = 0.3  # per cent
 ROOT = Path(__file__).parents[2]
-# Prints the CPU time (s) of each file's retrieval, as the least of three, by whichever Occulta is on the path.
+# Prints the least CPU time (s) of three retrievals of each file, by whichever Occulta is on the path.
 TIMING = """
 import sys, time, timeit
 from processing.formats import read_file
@@ -95,7 +95,8 @@ def print_yield(groups):
         print(
             f"{condition:26}{len(now):7}{np.mean([not each.failures for each in now]):6.0%}"
             f"{np.mean([each.passes for each in now]):8.0%}{np.median([each.rms for each in now]):8.3f}  |"
-            f"{np.mean([each.passes for each in before]):7.0%}{np.median([each.rms for each in before]):8.3f} ",
+            f"{np.mean([each.passes for each in before]):7.0%}"
+            f"{np.median([each.rms for each in before]):8.3f} ",
             *(f"{name} {count}" for name, count in failures.most_common(4) if condition != "all"),
         )
 
