@@ -11,6 +11,7 @@ from processing.quality import profile_checks
 from processing.recipes.recipe import Recipe
 from processing.retrieval.bending.stage import Bending
 from processing.retrieval.inversion import optimisation
+from processing.retrieval.inversion.smoothed_noise import smoothed_smean_and_stdv
 from processing.retrieval.inversion.transition import Transition
 from processing.retrieval.signal.samples import ATMOSPHERE_TOP
 from processing.retrieval.uncertainty.estimates import uncertainties
@@ -35,6 +36,7 @@ def invert(
     observed = np.append(bending.values["bending_angle"], np.full(above.size, np.nan))
     measured = height[:count], observed[:count], background[:count]
     checks += profile_checks.smean_and_stdv(*measured, limits)
+    checks += smoothed_smean_and_stdv(*measured, limits)
     checks.append(profile_checks.bending_departure(*measured, limits))
 
     blend = optimisation.blend(

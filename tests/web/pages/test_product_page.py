@@ -15,7 +15,7 @@ def test_the_plots_read_out_what_the_file_holds(page):
         page.locator(".plots img").evaluate_all("all => all.map(image => image.naturalWidth > 0)")
         == [True] * 5
     )
-    expect(page.get_by_role("row").filter(has_text="stdv")).to_contain_text("≤ 150 µrad")
+    expect(page.get_by_role("row").filter(has_text="stdv")).to_contain_text(["≤ 150 µrad", "a centre's"])
     page.get_by_label("Values at").first.fill("199")
     page.keyboard.press("ArrowRight")
     expect(page.locator("output")).to_have_text("20.0 km")
