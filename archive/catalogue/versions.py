@@ -123,23 +123,22 @@ def imported_version(session: Session, name: str, first: Record) -> Version:
 def made_version(session: Session, name: str, recipe_name: str | None, settings: Sequence[str]) -> Version:
     """Find or add a version that is made here, freezing its recipe at first use.
 
-    Later runs need not repeat the recipe. One that differs from the frozen one is a `UsageError`.
+    Later runs need not repeat the recipe. One that differs from the frozen one is a `UsageError`. The name of
+    a built-in recipe keeps the meaning that it had when the version was frozen.
     """
     from processing.recipes.changes import with_settings
-    from processing.recipes.files import load_recipe
+    from processing.recipes.files import load_recipe, load_recipe_as_of
     from processing.recipes.recipe import Recipe
 
-    asked = load_recipe(recipe_name or "default", settings)
-    version = _find_or_add(session, checked_name(name), asked.model_dump())
+    version = lock_version_shared(session, Version.name == checked_name(name))
+    if version is not None and version.recipe is not None:
+        asked = load_recipe_as_of(version.recipe, recipe_name or "default", settings)
+    else:
+        asked = load_recipe(recipe_name or "default", settings)
+        version = _find_or_add(session, checked_name(name), asked.model_dump())
     if version.recipe is None:
         raise UsageError(f"version '{version.name}' holds imported products; process into a new version")
     frozen = Recipe.model_validate(version.recipe)
-    if (recipe_name or "").lower() == "default":
-        # A frozen recipe that lacks a section keeps the meaning that `default` has without it.
-        if "wave_optics" not in version.recipe:
-            asked = load_recipe("geometric-optics", settings)
-        if "electron_density" not in version.recipe:
-            asked = with_settings(asked, ["electron_density.retrieve=no", *settings])
     old = frozen.flattened()
     new = (asked if recipe_name else with_settings(frozen, settings)).flattened()
     differences = [f"{key} is {old[key]}, not {new[key]}" for key in old if old[key] != new[key]]

@@ -15,6 +15,7 @@ from processing.recipes.recipe import Recipe
 
 LARGEST_RECIPE = 64 * 1024
 _BUILT_IN = {path.stem: path for path in sorted((Path(__file__).parent / "built_in").glob("*.toml"))}
+_EARLIER = Path(__file__).with_name("earlier_built_ins.toml")
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
@@ -43,20 +44,39 @@ def _flattened(tables: Mapping[str, Any]) -> Iterable[tuple[str, Any]]:
             yield table, values
 
 
+def _load(name: str | os.PathLike[str], earlier: Mapping[str, dict[str, Any]]) -> Recipe:
+    """Load a recipe and its base. `earlier` has TOML documents that stand in for built-in ones, by name."""
+    built_in = name.lower() if isinstance(name, str) else ""
+    tables = (
+        dict(earlier[built_in]) if built_in in earlier else _read_toml(_BUILT_IN.get(built_in, Path(name)))
+    )
+    bases = [tables.pop(key) for key in list(tables) if key.lower() == "base"]
+    base = str(bases[0]).strip().lower() if bases else None
+    if len(bases) > 1 or base not in (None, *_BUILT_IN):
+        raise UsageError(f"{name}: base must be given once, as one of {', '.join(_BUILT_IN)}")
+    return changed(_load(base, earlier) if base else Recipe(), _flattened(tables), str(name), once=True)
+
+
 def load_recipe(name: str | os.PathLike[str] = "default", settings: Iterable[str] = ()) -> Recipe:
     """Load a built-in recipe or a TOML file, and apply `table.key=value` settings to it.
 
     What a file leaves out comes from the built-in recipe that its `base` names, or else from the defaults in
     `Recipe`. Raises `UsageError` for a recipe that cannot be read or is not valid.
     """
-    path = _BUILT_IN.get(name.lower()) if isinstance(name, str) else None
-    tables = _read_toml(path or Path(name))
-    bases = [tables.pop(key) for key in list(tables) if key.lower() == "base"]
-    base = str(bases[0]).strip().lower() if bases else None
-    if len(bases) > 1 or base not in (None, *_BUILT_IN):
-        raise UsageError(f"{name}: base must be given once, as one of {', '.join(_BUILT_IN)}")
-    recipe = changed(load_recipe(base) if base else Recipe(), _flattened(tables), str(name), once=True)
-    return with_settings(recipe, settings)
+    return with_settings(_load(name, {}), settings)
+
+
+def load_recipe_as_of(stored: Mapping[str, Any], name: str, settings: Iterable[str] = ()) -> Recipe:
+    """Load a recipe with the built-in recipes as they were in the release that froze the recipe `stored`.
+
+    A stored recipe holds every option of its release, so those that it lacks tell which release that was.
+    """
+    options = {key for key, _ in _flattened(stored)}
+    earlier: dict[str, dict[str, Any]] = {}
+    for edition in reversed(_read_toml(_EARLIER)["edition"]):
+        if edition.pop("before") not in options:
+            earlier |= edition
+    return with_settings(_load(name, earlier), settings)
 
 
 def lacks_a_base(name: str) -> bool:
