@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -58,6 +58,17 @@ class Simulated(Scene):
     phase: ExcessPhase
 
 
+class Geometry(NamedTuple):
+    """The fields of a `Scene` that the orbits give, with the occultation point in degrees."""
+
+    event: Event
+    latitude: float
+    longitude: float
+    sphere: earth.LocalSphere
+    time: Array
+    positions: tuple[Array, Array]
+
+
 def positions_at(passage: Passage, seconds: Array) -> tuple[Array, Array]:
     """Return the LEO's inertial positions at these times, and the transmitter's at transmission."""
     leo = passage.receiver.position(seconds)
@@ -74,10 +85,8 @@ def turned(positions: Array, angle: float) -> Array:
     return positions @ np.array([[cosine, sine, 0], [-sine, cosine, 0], [0, 0, 1]])
 
 
-def make_geometry(
-    passage: Passage, day: datetime, rate: float, lowest: float = _LOWEST_WAVE
-) -> tuple[Event, earth.LocalSphere, Array, tuple[Array, Array]]:
-    """Return the event, sphere, times and positions of a `Scene`, down to a straight-line height (m)."""
+def make_geometry(passage: Passage, day: datetime, rate: float, lowest: float = _LOWEST_WAVE) -> Geometry:
+    """Sample an occultation at `rate` (Hz), down to the straight-line tangent height `lowest` (m)."""
     around = np.floor(passage.seconds) + np.arange(-160.0, 160.0)
     height = earth.line_height(*positions_at(passage, around))
     first, last = around[(height < _HIGHEST) & (height > lowest)][[0, -1]]
@@ -92,7 +101,7 @@ def make_geometry(
     event = Event(
         mission, name, passage.transmitter.name, direction, start, latitude, longitude, simulated=True
     )
-    return event, sphere, time, (leo, gnss)
+    return Geometry(event, latitude, longitude, sphere, time, (leo, gnss))
 
 
 def make_scene(
@@ -108,10 +117,10 @@ def make_scene(
     `day` is the orbits' second 0 in GPS time, at which their frame coincides with the Earth-fixed one.
     """
     lowest = _LOWEST_RAY if mode == "ray" else _LOWEST_WAVE
-    event, sphere, time, (leo, gnss) = make_geometry(passage, day, rate, lowest)
-    atmosphere = make_atmosphere(event.time, event.latitude, event.longitude, random)
+    event, latitude, longitude, sphere, time, (leo, gnss) = make_geometry(passage, day, rate, lowest)
+    atmosphere = make_atmosphere(event.time, latitude, longitude, random)
     if mode in ("layers", "duct"):
-        atmosphere = with_layers(atmosphere, event.latitude, random, duct=mode == "duct")
+        atmosphere = with_layers(atmosphere, latitude, random, duct=mode == "duct")
     make, propagate = (make_medium, received) if mode == "ray" else (layered_medium, received_field)
     medium = make(atmosphere, sphere.radius)
     signals = []

@@ -124,9 +124,9 @@ def simulate_rough(
 
     `day` is the orbits' second 0 in GPS time. The truth is the column at the occultation point.
     """
-    event, sphere, time, (leo, gnss) = make_geometry(passage, day, _RATE)
+    event, latitude, longitude, sphere, time, (leo, gnss) = make_geometry(passage, day, _RATE)
     radius = sphere.radius
-    atmosphere = _atmosphere(condition, event.time, event.latitude, event.longitude, random)
+    atmosphere = _atmosphere(condition, event.time, latitude, longitude, random)
     medium = _medium(condition, atmosphere, radius, random)
     frequencies = DEFAULT_FREQUENCIES[event.transmitter[0]]
     turbulence = _turbulence(random) if condition == "turbulence" else None
