@@ -28,10 +28,12 @@ class PhaseOptions(Options):
         "A gap or Doppler jump below this impact height cuts the profile off there; one above it rejects "
         "the profile (m).",
     )
-    faults: Literal["all", "beyond-noise"] = Field(
+    faults: Literal["all", "beyond-noise", "beyond-scintillation"] = Field(
         "all",
         description="Which phase steps and Doppler jumps count as faults. `all` takes every one over its "
-        "threshold; `beyond-noise` leaves those that a weak signal's noise explains.",
+        "threshold; `beyond-noise` leaves those that a weak signal's noise explains. `beyond-scintillation` "
+        "also leaves those that scintillation explains, looks for small Doppler steps, and cuts off a fault "
+        "above `quality.phase_top` or below `quality.penetration` instead of rejecting the profile.",
     )
 
 
@@ -141,10 +143,12 @@ class IonosphereOptions(Options):
         "κ in the residual ionospheric correction κ (α₁ − α₂)². About 14 is usual, and 0 turns it off "
         "(1/rad).",
     )
-    degraded_l2: Literal["ignore", "extrapolate"] = Field(
+    degraded_l2: Literal["ignore", "extrapolate", "test"] = Field(
         "ignore",
         description="Treatment of L2 whose bending angle becomes erratic. `ignore` uses it as it is; "
-        "`extrapolate` replaces it by extrapolating L1 minus L2 from above.",
+        "`extrapolate` replaces it by extrapolating L1 minus L2 from above. `test` does so only where L2 "
+        "makes the result noisier; where it corrects real structure, it is used unsmoothed, and also below "
+        "`extrapolate_below`.",
     )
     extrapolate_below: float = number(
         20e3, 0, 60e3, "Impact height below which L2 is not used, and L1 minus L2 is extrapolated (m)."
@@ -159,6 +163,13 @@ class ClimatologyOptions(Options):
 
     solar_flux: float = number(150.0, 50, 400, "Solar radio flux F10.7 given to MSISE-00 (solar flux units).")
     geomagnetic_index: float = number(4.0, 0, 400, "Geomagnetic index Ap given to MSISE-00.")
+    warming_allowance: float = number(
+        0.0,
+        0,
+        10,
+        "Relative excess of refractivity at 60 km that `quality.refractivity_departure` leaves to a sudden "
+        "stratospheric warming, polewards of 40°. It falls to 0 at 30 km.",
+    )
 
 
 class OptimisationOptions(Options):
@@ -196,9 +207,15 @@ class OptimisationOptions(Options):
 
 
 class OutputOptions(Options):
-    """The `[output]` table: the extent and flags of the profile that is written."""
+    """The `[output]` table: the extent, uncertainty and flags of the profile that is written."""
 
     top: float = number(80e3, 30e3, 120e3, "Highest impact height in a profile (m).")
+    upper_noise: Literal["all-heights", "follows-ionosphere"] = Field(
+        "all-heights",
+        description="Where the random uncertainty assumes the excess noise that is seen at 60-85 km. With "
+        "`follows-ionosphere`, the part that scintillation explains counts only at heights where L1 minus L2 "
+        "is disturbed too.",
+    )
     super_refraction_flag: float = number(
         -0.097,
         -1,

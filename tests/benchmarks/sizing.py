@@ -37,7 +37,8 @@ REAL = ("excess_phase", "atmPrf", "wetPrf", "bufr", "roex_l1a")
 LISTING = ["products", "files", "occultations", "product_inputs"]
 BY_KIND = """
     SELECT versions.name, kind, format, count(*), avg(coalesce(file_length, size)),
-        avg(pg_column_size(checks) + pg_column_size(gridded) + coalesce(pg_column_size(uncertainties), 0))
+        avg(pg_column_size(checks) + pg_column_size(gridded) + coalesce(pg_column_size(uncertainties), 0)
+            + coalesce(pg_column_size(error_estimates), 0))
     FROM products JOIN versions ON versions.id = version_id JOIN files ON files.id = file_id
         JOIN product_details ON product_id = products.id
     GROUP BY 1, 2, 3 ORDER BY 1, 2, 3

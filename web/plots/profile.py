@@ -48,9 +48,9 @@ _PLOTS = {
 _ONLY_LISTED = {
     "dry_pressure": _Plot("Dry pressure", "hPa", 1e-2),
     "pressure": _Plot("Pressure", "hPa", 1e-2),
-    "refractivity_total_uncertainty": _Plot("Total uncertainty of refractivity", "N-units"),
-    "dry_temperature_total_uncertainty": _Plot("Total uncertainty of dry temperature", "K"),
-    "vertical_resolution": _Plot("Vertical resolution", "km", 1e-3),
+    "refractivity_total_uncertainty": _Plot("Total uncertainty", "N-units"),
+    "dry_temperature_total_uncertainty": _Plot("Total uncertainty", "K"),
+    "vertical_resolution": _Plot("Resolution", "km", 1e-3),
 }
 _UNCERTAINTY_LABELS = {
     "bending_angle": "Bending (%)",

@@ -70,13 +70,15 @@ def uncertainties(
     background_error = thinned.fitted * np.interp(thinned.height, *_BACKGROUND_ERROR)
     systematic = coarse.background(background_error, _BACKGROUND_CORRELATION)
     model = None
+    structure = np.zeros(coarse.height.size)
     resolution = spectral_width = np.full(count, np.nan)
     if source is not None:
         model = noise_model(
             coarse.height, site.sea_level, source.optics, source.geometry, source.correction, recipe
         )
         resolution = smoothing.vertical_resolution(height, altitude[:count], model)
-        systematic += residual_ionosphere.variances(bending, coarse, model)
+        structure = residual_ionosphere.structure(bending, model)
+        systematic += residual_ionosphere.variances(bending, structure, coarse, model)
         if (waves := source.optics.waves) is not None:
             spectral_width = np.interp(
                 bending.impact_parameter, waves.impact_parameter, waves.spectral_width, right=np.nan
@@ -91,7 +93,7 @@ def uncertainties(
         angle, index, product = np.sqrt(variances)
         return Deviations(angle, level_factor * index, level_factor * product / magnitude)
 
-    random = random_variances(bending, blend, coarse, model, offset)
+    random = random_variances(bending, blend, coarse, model, structure, offset)
     angle, index = smoothing.variances(bending, blend, optimised[:count], magnitude, model)
     # Pressure is an integral, so fine structure changes temperature by the same fraction as refractivity.
     smoothed_away = np.array([angle, index, index * bounded_temperature[:count] ** 2])

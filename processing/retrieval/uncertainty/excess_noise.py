@@ -21,6 +21,16 @@ _OFFSET_LAYER = 70e3, 90e3
 _CLIMATOLOGY_ERROR = 0.7
 # The mean over that layer keeps this fraction of the noise's variance.
 _MEAN_NOISE = 0.2
+# The spectrum is measured below this impact height (m).
+_TOP = 85e3
+# The ionospheric correction leaves at most this share of the variance of ionospheric structure.
+_UNCORRECTED = 0.5
+
+
+def _layer(height: Array) -> Array:
+    """Mark the levels at which the spectrum is measured."""
+    top = min(height[-1], _TOP)
+    return (height <= top) & (height >= top - (25e3 if top > 70e3 else 12e3))
 
 
 def spectrum(
@@ -31,9 +41,9 @@ def spectrum(
     `white` is the variance of bending that white phase noise causes at each level. Without it, all scatter
     counts, since noise and gravity waves cannot be told apart. Returns None if nothing is left to explain.
     """
-    top = min(height[-1], 85e3)
+    top = min(height[-1], _TOP)
     step = height[1] - height[0]
-    layer = (height <= top) & (height >= top - (25e3 if top > 70e3 else 12e3))
+    layer = _layer(height)
     if np.count_nonzero(layer) < 10:
         return None
     shapes = background[layer, None] * np.vander((height[layer] - top) / 1e4, 2) / background[layer].max()
@@ -47,6 +57,23 @@ def spectrum(
         return None
     power = np.maximum(running_mean(dct(residual, norm="ortho") ** 2, _SPECTRAL_LINES), 0)
     return np.pi * np.arange(power.size) / (power.size * step), power * step * (1 - explained / variance)
+
+
+def strength(height: Array, structure: Array, wavenumber: Array, density: Array) -> Array:
+    """Return the variance of the excess noise at each height, relative to that where it was measured.
+
+    `structure` is the RMS ionospheric structure in L1's bending (rad). The share of the noise that it
+    explains follows it. The rest is taken to come from the clocks, and is the same everywhere.
+    """
+    layer = _layer(height)
+    seen = np.mean(structure[layer] ** 2) if layer.any() else 0.0
+    if not seen > 0:
+        return np.ones(height.size)
+    share = min(_UNCORRECTED * seen / np.trapezoid(density / np.pi, wavenumber), 1.0)
+    relative = structure**2 / seen
+    # Stronger structure lower down is left to the total uncertainty.
+    relative = np.where(layer, relative, np.minimum(relative, 1.0))
+    return 1 - share + share * relative
 
 
 def squared_offset(height: Array, observed: Array, background: Array) -> float:

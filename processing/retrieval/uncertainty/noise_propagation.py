@@ -226,7 +226,9 @@ class Propagation:
         variances = 1e-12 * np.maximum(np.sum(rows @ correlation * rows, axis=1, dtype=float), 0)
         return np.append(np.zeros(self.nodes.size), variances).reshape(3, -1)
 
-    def stationary(self, wavenumber: Array, density: Array) -> Array:
-        """Return the variances due to noise in bending that has this spectrum at every height."""
+    def stationary(self, wavenumber: Array, density: Array, strength: Array) -> Array:
+        """Return the variances due to noise in bending with this spectrum, times `strength` at each level."""
         long, short = (np.interp(waves, wavenumber, density, right=0.0) for waves in (self.long, self.short))
-        return self._long(self.rows, long) + self._short(short)
+        return self._long(self.rows * np.sqrt(strength), long) + self._short(
+            short * strength[self.nodes, None]
+        )

@@ -11,14 +11,19 @@ from processing.retrieval.uncertainty.noise_propagation import Propagation
 
 
 def random_variances(
-    bending: Bending, blend: Blend, coarse: Propagation, model: NoiseModel | None, offset: float | None
+    bending: Bending,
+    blend: Blend,
+    coarse: Propagation,
+    model: NoiseModel | None,
+    structure: Array,
+    offset: float | None,
 ) -> Array:
     """Return the variances of random error at each observed level, with the rows that `Propagation` gives.
 
     Four variances are added: white phase noise, further noise seen near the top, a constant offset, and
     scintillation in wave optics. Another centre's bending angles, which have no `model`, have only the second
     and third. `offset` is the variance of the constant error (rad²); if it is None, it is estimated from the
-    data at 70-90 km.
+    data at 70-90 km. `structure` is that of the ionosphere (rad), on the coarse grid.
     """
     count = blend.count
     height = blend.height[:count]
@@ -26,7 +31,10 @@ def random_variances(
     profile = height, bending.values["bending_angle"], blend.background[:count]
     spectrum = excess_noise.spectrum(*profile, None if model is None else variance[0])
     if spectrum is not None:
-        variance += coarse.at(height, coarse.stationary(*spectrum))
+        strength = np.ones(coarse.height.size)
+        if model is not None and model.recipe.output.upper_noise == "follows-ionosphere":
+            strength = excess_noise.strength(coarse.height, structure, *spectrum)
+        variance += coarse.at(height, coarse.stationary(*spectrum, strength))
     if offset is None:
         offset = excess_noise.squared_offset(*profile)
     if offset:

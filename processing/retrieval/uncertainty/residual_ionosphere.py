@@ -35,15 +35,30 @@ _KAPPA_SPREAD = 5.0
 _USUAL_BENDING = 5e-5
 
 
-def _structure(height: Array, difference: Array, model: NoiseModel) -> Array:
-    """Return the RMS structure of L1 minus L2 bending at the model's levels, without thermal noise (rad).
+def _used_difference(bending: Bending, correction: Correction) -> tuple[Array, Array]:
+    """Return impact heights and L1 minus L2 bending, from the lowest L2 that was used up to the E region."""
+    assert bending.source is not None
+    rays = bending.source.optics.rays
+    height = rays.impact_parameter - bending.site.sea_level
+    used = np.isfinite(rays.difference) & (height >= correction.bottom)
+    used &= height <= max(_TOP, correction.bottom + _TREND_WIDTH)
+    return height[used], rays.difference[used]
 
-    Where it was not measured, it is taken to be as strong in time as at the median measured height.
+
+def structure(bending: Bending, model: NoiseModel) -> Array:
+    """Return the RMS structure of L1's ionospheric bending at the model's levels (rad).
+
+    It is the scatter of L1 minus L2 beyond thermal noise, and 0 without L2. Below the lowest L2 it is taken
+    to be as strong in time as at the median measured height.
     """
-    step = height[1] - height[0]
+    if model.correction is None:
+        return np.zeros(model.height.size)
+    height, difference = _used_difference(bending, model.correction)
+    step = model.recipe.bending.grid_step
     # The filter mirrors its start, so the slope is removed first.
+    end = max(height.size // 10, 1)
     level = difference - np.interp(
-        height, height[[0, -1]], [median(each) for each in np.array_split(difference, 10)[::9]]
+        height, height[[0, -1]], [median(difference[:end]), median(difference[-end:])]
     )
     departure = level - low_pass(level, [_TREND_WIDTH / step])[0]
     noise = np.interp(height, model.height, _FILTERED_NOISE * model.difference / model.half_width**3)
@@ -51,36 +66,21 @@ def _structure(height: Array, difference: Array, model: NoiseModel) -> Array:
     usual = median(variance * np.interp(height, model.height, model.defocusing) ** 2)
     # A phase error that is steady in time bends more where rays descend slowly.
     unmeasured = usual / model.defocusing**2
-    measured = np.interp(model.height, height, variance, left=np.nan)
-    return np.sqrt(np.where(np.isnan(measured), unmeasured, measured))
+    variance = np.where(model.height < height[0], unmeasured, np.interp(model.height, height, variance))
+    return _UNFILTERED * model.correction.coefficient * np.sqrt(variance)
 
 
-def _dual_frequency(
-    bending: Bending, correction: Correction, coarse: Propagation, model: NoiseModel
-) -> Array:
-    """Return the variances from structure, from the extrapolation below L2, and from the κ term."""
-    assert bending.source is not None
-    rays = bending.source.optics.rays
-    height = rays.impact_parameter - bending.site.sea_level
-    used = np.isfinite(rays.difference) & (height >= correction.bottom)
-    used &= height <= max(_TOP, correction.bottom + _TREND_WIDTH)
-    height, difference = height[used], rays.difference[used]
-    structure = _UNFILTERED * correction.coefficient * _structure(height, difference, model)
-    size = abs(median(difference))
+def variances(bending: Bending, structure: Array, coarse: Propagation, model: NoiseModel) -> Array | float:
+    """Return the variances at the nodes from `structure`, from extrapolation below L2 and from the κ term."""
+    options = model.recipe.ionosphere
+    if (correction := model.correction) is None:
+        # The single-frequency method's error is the code's noise, which the random part holds.
+        return 0.0 if options.method == "single-frequency" else coarse.offset() * _USUAL_BENDING**2
+    size = abs(median(_used_difference(bending, correction)[1]))
     drift = _DRIFT * correction.coefficient * size * np.maximum(correction.bottom - coarse.height, 0)
-    kappa_error = np.hypot(_KAPPA - model.recipe.ionosphere.kappa, _KAPPA_SPREAD)
+    kappa_error = np.hypot(_KAPPA - options.kappa, _KAPPA_SPREAD)
     return (
         coarse.uncorrected(structure, _CORRELATION * model.defocusing, model)
         + coarse.systematic(drift)
         + coarse.offset() * (kappa_error * size**2) ** 2
     )
-
-
-def variances(bending: Bending, coarse: Propagation, model: NoiseModel) -> Array | float:
-    """Return the variances of the residual ionospheric error at the nodes, for bending angles from phase."""
-    if model.correction is not None:
-        return _dual_frequency(bending, model.correction, coarse, model)
-    # The single-frequency method's error is the code's noise, which the random part holds.
-    if model.recipe.ionosphere.method == "single-frequency":
-        return 0.0
-    return coarse.offset() * _USUAL_BENDING**2

@@ -23,10 +23,10 @@ _DOPPLER_FILTER = 0.66
 _WAVE_FILTER = 0.85
 _CELL = 0.83
 # What is assumed of another centre's bending angles: impact heights, and the resolution there (m).
-_USUAL_RESOLUTION = (7e3, 10e3, 20e3, 25e3), (200.0, 600.0, 600.0, 1200.0)
+_USUAL_RESOLUTION = (7e3, 10e3, 20e3, 25e3), (200.0, 500.0, 500.0, 1000.0)
 # The RMS of what is removed over that of the finest structure that is left. Calibrated on simulated events.
-_REFRACTIVITY_SHARE = 0.9
-_BENDING_SHARE = 1.4
+_REFRACTIVITY_SHARE = 1.3
+_BENDING_SHARE = 1.75
 # Averaging over a level's cell and interpolating between levels smooth as a mean over this many steps does.
 _CELL_WITH_INTERPOLATION = 1.6
 # Mean squares reach this many times the resolution up and down.
