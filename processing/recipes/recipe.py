@@ -192,8 +192,14 @@ class OptimisationOptions(Options):
         description="Whether the `transition` method shifts the bending angles to meet climatology at the "
         "transition height.",
     )
+    fit: Literal["scale-and-tilt", "temperature"] = Field(
+        "scale-and-tilt",
+        description="How the background is fitted to the data. `scale-and-tilt` uses the 20 km above "
+        "`fit_bottom`, and one observation error. `temperature` changes its temperature in hydrostatic "
+        "balance, uses the data up to 100 km, and estimates their error at each height.",
+    )
     fit_bottom: float = number(
-        40e3, 10e3, 70e3, "Climatology is fitted to the data in the 20 km above this impact height (m)."
+        40e3, 10e3, 70e3, "The background is fitted to the data above this impact height (m)."
     )
     least_background_error: float = number(
         0.15, 0.001, 1, "Smallest relative error that is assumed for the climatological bending angle."

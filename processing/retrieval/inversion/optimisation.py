@@ -12,6 +12,7 @@ from scipy.linalg import cholesky_banded, solveh_banded
 
 from processing.core.arrays import Array
 from processing.recipes.recipe import OptimisationOptions
+from processing.retrieval.inversion import temperature_fit
 
 _FIT_DEPTH = 20e3
 # In the fit of climatology, the data count as independent over this distance (m).
@@ -95,6 +96,14 @@ class Blend:
     options: OptimisationOptions
     # Without `error`, climatology also takes over above this impact height.
     transition: float = np.inf
+    # With `optimisation.fit = "temperature"`: the observation error at each observed level as a multiple of
+    # `noise`, and the size of the constant offset that the fit allows for (rad).
+    noise_factor: Array | None = None
+    offset: float = 0.0
+
+    @property
+    def _factor(self) -> Array:
+        return np.ones(self.count) if self.noise_factor is None else self.noise_factor
 
     def _system(self, error: Array) -> tuple[Array, Array, Array]:
         """Return the banded normal matrix, the inverse noise correlation, and the scale of the data term.
@@ -105,7 +114,7 @@ class Blend:
         count = self.count
         system = _inverse_correlation(self.height.size, step / self.options.background_correlation)
         inverse = _inverse_correlation(count, step / self.options.noise_correlation)
-        scale = error[:count] / self.noise
+        scale = error[:count] / self.noise / self._factor
         system[1, :count] += inverse[1] * scale**2
         system[0, 1:count] += inverse[0, 1:] * scale[1:] * scale[:-1]
         return system, inverse, scale / self.noise
@@ -116,7 +125,8 @@ class Blend:
             return np.where(np.isfinite(observed) & (self.height <= self.transition), observed, self.fitted)
         system, inverse, scale = self._system(self.error)
         forcing = np.zeros(self.height.size)
-        forcing[: self.count] = scale * _tridiagonal_product(inverse, (observed - self.fitted)[: self.count])
+        departure = (observed - self.fitted)[: self.count]
+        forcing[: self.count] = scale * _tridiagonal_product(inverse, departure / self._factor)
         return self.fitted + self.error * solveh_banded(system, forcing)
 
     def climatology_weight(self) -> Array:
@@ -134,7 +144,8 @@ class Blend:
 
     def thinned(self, stride: int) -> "Blend":
         """Return the same blend on every `stride`-th level."""
-        arrays = {name: getattr(self, name) for name in ("height", "background", "fitted", "error")}
+        names = "height", "background", "fitted", "error", "noise_factor"
+        arrays = {name: getattr(self, name) for name in names}
         thin = {name: array[::stride] for name, array in arrays.items() if array is not None}
         return replace(self, count=math.ceil(self.count / stride), **thin)
 
@@ -149,19 +160,23 @@ class Blend:
         if self.error is not None:
             system, inverse, scale = self._system(self.error)
             solved = solveh_banded(system, (rows * self.error).T, check_finite=False).T
-            direct = _tridiagonal_product(inverse, scale * solved[:, : self.count])
-        basis, weights = _fit(self.height, self.count, self.background, self.noise, self.options.fit_bottom)
-        shapes = basis * self.background[:, None]
-        return direct + (rows @ shapes - direct @ shapes[: self.count]) @ (
-            weights / self.background[: self.count]
-        )
+            direct = _tridiagonal_product(inverse, scale * solved[:, : self.count]) / self._factor
+        if self.noise_factor is None:
+            about = self.background
+            basis, weights = _fit(self.height, self.count, about, self.noise, self.options.fit_bottom)
+        else:
+            about = self.fitted
+            noise = self.noise * self.noise_factor
+            basis, weights = temperature_fit.gain(self.height, about, noise, self.offset, self.options)
+        shapes = basis * about[:, None]
+        return direct + (rows @ shapes - direct @ shapes[: self.count]) @ (weights / about[: self.count])
 
     def response(self, levels: Array, wavenumber: Array) -> Array | float:
         """Return the fraction of a short wave in the data that passes the blend, as (level, wavenumber)."""
         if self.error is None:
             return 1.0
         long, short = self.options.background_correlation, self.options.noise_correlation
-        trusted = (self.error[levels, None] / self.noise) ** 2 * (
+        trusted = (self.error[levels, None] / self.noise / self._factor[levels, None]) ** 2 * (
             long / short * (1 + (wavenumber * short) ** 2) / (1 + (wavenumber * long) ** 2)
         )
         return trusted / (1 + trusted)
@@ -182,11 +197,17 @@ def blend(
     count = int(np.isfinite(observed).sum())
     if np.isfinite(transition):
         return Blend(height, count, background, background, noise, None, options, transition)
-    basis, weights = _fit(height, count, background, noise, options.fit_bottom)
-    fitted = background * np.clip(
-        1 + basis @ (weights @ (observed[:count] / background[:count] - 1)), 0.5, 2.0
-    )
+    factor = None
+    offset = 0.0
+    if options.fit == "temperature":
+        fitted, errors, offset = temperature_fit.fit(height, observed[:count], background, options)
+        factor = errors / noise
+    else:
+        basis, weights = _fit(height, count, background, noise, options.fit_bottom)
+        fitted = background * np.clip(
+            1 + basis @ (weights @ (observed[:count] / background[:count] - 1)), 0.5, 2.0
+        )
     clear = np.isfinite(observed) & (height >= 20e3) & (fitted > _CLEAR_SIGNAL * noise)
     misfit = float(np.sqrt(np.mean((observed[clear] / fitted[clear] - 1) ** 2))) if clear.any() else 0.0
     error = max(misfit, options.least_background_error) * fitted if options.method == "statistical" else None
-    return Blend(height, count, background, fitted, noise, error, options)
+    return Blend(height, count, background, fitted, noise, error, options, noise_factor=factor, offset=offset)
