@@ -16,6 +16,9 @@ _GRADIENT_DEPTH = 200.0
 _STEP_DEPTH = 4e3
 # Only its part beyond this multiple of the uncertainty counts.
 _STEP_NOISE = 3.0
+# Sudden warmings occur polewards of this latitude, and raise refractivity from the first altitude up (m).
+_WARMING_LATITUDE = 40.0
+_WARMING_LAYER = 30e3, 60e3
 
 
 def _largest(values: Array) -> float | None:
@@ -71,10 +74,21 @@ def bending_step(height: Array, bending: Array, background: Array, noise: Array,
     return judge("bending_step", _largest(step / np.clip(above, 0.5, 2)), "at most", limits.bending_step)
 
 
-def refractivity_departure(altitude: Array, refractivity: Array, background: Array, limits: Limits) -> Check:
-    """Check the largest relative departure of refractivity from climatology at 10-60 km."""
+def warming_excess(altitude: Array, latitude: float, at_top: float) -> Array:
+    """Return the relative excess of refractivity that a sudden warming may cause, `at_top` at 60 km."""
+    return np.interp(altitude, _WARMING_LAYER, (0.0, at_top if abs(latitude) >= _WARMING_LATITUDE else 0.0))
+
+
+def refractivity_departure(
+    altitude: Array, refractivity: Array, background: Array, limits: Limits, allowed: Array | float = 0.0
+) -> Check:
+    """Check the largest relative departure of refractivity from climatology at 10-60 km.
+
+    An excess counts only beyond `allowed`.
+    """
     chosen = (altitude >= 10e3) & (altitude <= 60e3)
-    largest = _largest(refractivity[chosen] / background[chosen] - 1)
+    departure = refractivity / background - 1
+    largest = _largest((departure - np.clip(departure, 0, allowed))[chosen])
     return judge("refractivity_departure", largest, "magnitude at most", limits.refractivity_departure)
 
 

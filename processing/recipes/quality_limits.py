@@ -55,6 +55,16 @@ class Limits(Options):
         50, 0, 10**7, "Largest number of single outliers in phase that may be repaired above the troposphere."
     )
     doppler_jump: float = number(0.8, 0, 1e6, "Largest sudden change of Doppler above the troposphere (m/s).")
+    doppler_step: float = number(
+        1e6, 0, 1e6, "Largest sharp, lasting step in Doppler that the signal's amplitude does not show (m/s)."
+    )
+    clock_wander: float = number(
+        1e3,
+        0,
+        1e3,
+        "Largest RMS of slowly varying bending angle at 60-110 km, beyond what the atmosphere and the "
+        "ionosphere explain (rad).",
+    )
     optics_mismatch: float = number(
         0.03,
         0,
@@ -65,6 +75,20 @@ class Limits(Options):
     l2_loss: float = number(20e3, 0, 2e5, "L2 must be usable down to this impact height (m).")
     l2_degradation: float = number(
         30e3, 0, 2e5, "Highest impact height up to which erratic L2 may be replaced by extrapolation (m)."
+    )
+    l2_extrapolation: float = number(
+        1e3,
+        0,
+        1e3,
+        "Largest relative error of refractivity that is expected from ionospheric structure below the lowest "
+        "L2.",
+    )
+    scintillation: float = number(
+        1e3,
+        0,
+        1e3,
+        "Largest RMS error that ionospheric scintillation leaves in bending angle. Above 45 km, a layer with "
+        "more is cut off with the levels above it (rad).",
     )
     l1_l2_difference: float = number(
         1e-3, 0, 1, "Largest difference between the L1 and L2 bending angles below 80 km (rad)."

@@ -62,7 +62,12 @@ def invert(
             f"no levels lie under the output's top; the data end at {height[0] / 1e3:.0f} km"
         )
     expected = bending.climatology.refractivity_at(altitude[kept] + site.undulation)
-    checks.append(profile_checks.refractivity_departure(altitude[kept], refractivity[kept], expected, limits))
+    warming = profile_checks.warming_excess(
+        altitude[kept], site.latitude, recipe.climatology.warming_allowance
+    )
+    checks.append(
+        profile_checks.refractivity_departure(altitude[kept], refractivity[kept], expected, limits, warming)
+    )
     checks.append(judge("penetration", float(altitude[kept[0]]), "at most", limits.penetration, "m"))
 
     temperature = hydrostatic.dry_temperature(pressure, refractivity)

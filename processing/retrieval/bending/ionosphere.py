@@ -1,6 +1,6 @@
 """The ionospheric correction: combine L1 and L2 bending angles at equal impact parameter."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from processing.core.arrays import Array
 from processing.core.checks import Check, judge
 from processing.gnss.signals import second_coefficient
 from processing.recipes.recipe import Recipe
+from processing.retrieval.bending.l2_choice import choose_l2, extrapolation_error
 from processing.retrieval.bending.levels import Rays, Site
 from processing.retrieval.signal.breaks import NEEDED_TOP
 from processing.retrieval.signal.second_frequency import degraded_below
@@ -50,7 +51,8 @@ class Correction:
     """How L1 minus L2 bending entered the corrected bending angle, for the propagation of noise.
 
     `coefficient` is c₂, and `width` that of the running mean (m). A polynomial of `degree` 0 or 1 was fitted
-    between the impact heights `bottom` and `fit_top`, and replaces the difference below `bottom`.
+    between the impact heights `bottom` and `fit_top`, and replaces the difference below `bottom`. Where the
+    difference has real fine structure, part of what the running mean removes is put back (`detail_weight`).
     """
 
     coefficient: float
@@ -58,6 +60,12 @@ class Correction:
     bottom: float
     fit_top: float
     degree: int
+    # Impact heights, and `detail_weight` at each. None if it is 0 everywhere.
+    detail: tuple[Array, Array] | None = None
+
+    def detail_weight(self, height: Array) -> Array:
+        """Return the weight of the unsmoothed difference, as against its running mean, at these heights."""
+        return np.zeros(height.shape) if self.detail is None else np.interp(height, *self.detail)
 
     def measured_weight(self, height: Array) -> Array:
         """Return the weight of the measured difference, as against the fitted line, at these heights."""
@@ -115,14 +123,22 @@ def dual_frequency(
     line continues below the usable L2. A wide mean removes L2's noise but leaves fine ionospheric structure
     uncorrected, so its width is chosen from the scatter at 60-80 km, by `ionosphere.smoothing_choice`.
 
+    With `ionosphere.degraded_l2 = "test"`, `l2_choice` decides how low L2 is used, where the mean is undone,
+    and whether the levels below L2 are too uncertain to keep; those are then NaN.
+
     Above the top of L2 the result is NaN. With too little L2, it is L1 with no correction and a failed check.
     """
     options = recipe.ionosphere
     height = rays.impact_parameter - site.sea_level
     difference = rays.difference
     step = recipe.bending.grid_step
-    used = np.isfinite(difference) & (height >= options.extrapolate_below)
-    used = _without_degraded_l2(height, difference, used, recipe, checks)
+    coefficient = second_coefficient(frequencies)
+    choice = choose_l2(height, rays, coefficient, recipe, checks) if options.degraded_l2 == "test" else None
+    if choice is None:
+        used = np.isfinite(difference) & (height >= options.extrapolate_below)
+        used = _without_degraded_l2(height, difference, used, recipe, checks)
+    else:
+        used = choice.used
     loss, largest_difference = _checks(height, difference, recipe)
     if not used.any() or np.ptp(height[used]) < _LEAST_FIT_DEPTH:
         detail = "too little L2 to remove the ionosphere"
@@ -140,12 +156,19 @@ def dual_frequency(
     departures[:, used] = [
         uniform_filter1d((difference - line)[used], width, mode="reflect") for width in widths
     ]
-    coefficient = second_coefficient(frequencies)
+    if choice is not None:
+        departures[:, used] += choice.detail[used] * ((difference - line)[used] - departures[:, used])
     smooth = line + departures * _measured_weight(height, bottom)
     candidates = rays.l1 + (coefficient + options.kappa * smooth) * smooth
     quiet = used & (height >= 60e3) & (height <= NEEDED_TOP)
     best = _quietest(height[quiet], candidates[:, quiet], _SMOOTHING_RULES[options.smoothing_choice])
-    return candidates[best], Correction(coefficient, widths[best] * step, bottom, height[fitted][-1], degree)
+    correction = Correction(coefficient, widths[best] * step, bottom, height[fitted][-1], degree)
+    if choice is None:
+        return candidates[best], correction
+    check, lowest = extrapolation_error(height, rays, bottom, coefficient, recipe)
+    checks.append(check)
+    corrected = np.where(height >= lowest, candidates[best], np.nan)
+    return corrected, replace(correction, detail=(height, choice.detail))
 
 
 def uncorrected(

@@ -6,6 +6,7 @@ import numpy as np
 
 from processing.atmosphere.climatology import Climatology
 from processing.core.arrays import Array
+from processing.retrieval.signal.l2_evidence import L2Evidence
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,8 @@ class Rays:
     # L1 minus L2 with the same filter on both, which `l1` need not have.
     difference: Array
     clock: Array
+    # None unless the recipe has L2 tested.
+    l2_evidence: L2Evidence | None = None
 
 
 def even_levels(bottom: float, top: float, site: Site, step: float) -> Array:

@@ -1,7 +1,7 @@
 """From phase to the bending angle of each frequency, by geometric optics or wave optics."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from processing.atmosphere.climatology import Climatology
 from processing.core.checks import Check, judge
@@ -12,6 +12,7 @@ from processing.retrieval.bending.canonical_transform import transform
 from processing.retrieval.bending.geometric_optics import geometric_optics
 from processing.retrieval.bending.levels import Rays, Site
 from processing.retrieval.signal import open_loop, wave_signal
+from processing.retrieval.signal.cross_checks import cross_checked
 from processing.retrieval.signal.expected_signal import ExpectedSignal, expected_signal
 from processing.retrieval.signal.phase_noise import PhaseNoise
 from processing.retrieval.signal.phase_preparation import clean_phase
@@ -67,11 +68,12 @@ def optics(
         lowest = min(recipe.phase.troposphere_top, needed - _OVERLAP)
 
     clean = clean_phase(phase, samples, expected, recipe, checks, lowest)
+    clean, evidence = cross_checked(clean, phase, samples, expected, recipe, checks)
     if obstacle:
         checks.append(_without_waves(obstacle, recipe))
     rays = geometric_optics(clean, geometry, expected, background, site, recipe)
     if not use_waves:
-        return Optics(rays, expected, clean.noise)
+        return Optics(replace(rays, l2_evidence=evidence), expected, clean.noise)
 
     waves = None
     if signal := wave_signal.wave_signal(phase, samples, expected, clean, noise, recipe, checks):
@@ -81,4 +83,4 @@ def optics(
         checks.append(_without_waves("its signal does not span the blend", recipe))
     else:
         rays = wave_optics.blended(waves, rays, background, site, recipe, checks)
-    return Optics(rays, expected, clean.noise, waves)
+    return Optics(replace(rays, l2_evidence=evidence), expected, clean.noise, waves)

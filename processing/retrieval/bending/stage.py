@@ -10,12 +10,13 @@ from processing.core.checks import Check, judge
 from processing.core.errors import RetrievalError
 from processing.core.records import ExcessPhase, Profile
 from processing.geodesy.geoid import geoid_undulation
-from processing.quality import profile_checks
+from processing.quality import profile_checks, residual_checks
 from processing.recipes.recipe import Recipe
 from processing.retrieval.bending import ionosphere
 from processing.retrieval.bending.levels import Rays, Site, cell_means, even_levels
 from processing.retrieval.bending.optics import Optics, optics
 from processing.retrieval.bending.second_order import second_order_bending
+from processing.retrieval.bending.wave_optics import WaveRays
 from processing.retrieval.signal import single_frequency
 from processing.retrieval.signal.expected_signal import expected_signal
 from processing.retrieval.signal.geometry import Geometry
@@ -51,6 +52,11 @@ class Bending:
     impact_parameter: Array
     values: dict[str, Array]
     source: PhaseSource | None = None
+
+    @property
+    def waves(self) -> WaveRays | None:
+        """The result of wave optics, if that was used."""
+        return None if self.source is None else self.source.optics.waves
 
 
 def _trimmed(site: Site, background: Climatology, impact: Array, values: dict[str, Array]) -> Bending:
@@ -89,6 +95,23 @@ def _second_order(
     return term
 
 
+def _with_residuals_checked(bending: Bending, rays: Rays, recipe: Recipe, checks: list[Check]) -> Bending:
+    """Check what clocks and scintillation have left, and cut off the levels that scintillation spoils."""
+    impact = bending.impact_parameter
+    height = impact - bending.site.sea_level
+    measured = height, bending.values["bending_angle"], bending.climatology.bending_at(impact)
+    levels = np.searchsorted(rays.impact_parameter, impact)
+    checks.append(residual_checks.clock_wander(*measured, rays.difference[levels], recipe.quality))
+    if (evidence := rays.l2_evidence) is None:
+        return bending
+    scintillating = np.interp(rays.clock[levels], evidence.clock, evidence.scintillating) > 0
+    check, ceiling = residual_checks.scintillation(*measured, scintillating, recipe.quality)
+    checks.append(check)
+    kept = height <= ceiling
+    values = {name: array[kept] for name, array in bending.values.items()}
+    return replace(bending, impact_parameter=impact[kept], values=values)
+
+
 def from_phase(phase: ExcessPhase, recipe: Recipe, checks: list[Check]) -> Bending:
     """Derive ionosphere-free bending angles from excess phase, and append the QC checks to `checks`."""
     samples = ordered_samples(phase, recipe.quality, checks)
@@ -119,6 +142,8 @@ def from_phase(phase: ExcessPhase, recipe: Recipe, checks: list[Check]) -> Bendi
     bending = _trimmed(site, background, rays.impact_parameter, values)
     top = float(bending.impact_parameter[-1] - site.sea_level)
     checks.append(judge("phase_top", top, "at least", recipe.quality.phase_top, "m"))
+    if correction is not None:
+        bending = _with_residuals_checked(bending, rays, recipe, checks)
     return replace(bending, source=PhaseSource(traced, geometry, correction))
 
 

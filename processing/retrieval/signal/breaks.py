@@ -1,7 +1,7 @@
 """Find the faults that cannot be repaired: long data gaps and Doppler jumps.
 
-A fault above 80 km or in the troposphere is cut off with the data beyond it, and counts as repaired. A fault
-between the two rejects the profile.
+A fault above or below the `needed_layer` is cut off with the data beyond it, and counts as repaired. A fault
+within that layer rejects the profile.
 """
 
 from dataclasses import dataclass
@@ -13,6 +13,7 @@ from processing.core.arrays import Array, median
 from processing.core.checks import Check, judge
 from processing.ionosphere.steps import running_rate
 from processing.recipes.quality_limits import Limits
+from processing.recipes.recipe import Recipe
 from processing.retrieval.signal.phase_repair import TREND_SAMPLES
 
 # A profile needs unbroken data from this impact height down (m).
@@ -29,6 +30,11 @@ _LASTING_SECONDS = 0.5
 # Six standard deviations of the jumps that noise makes, in units of the rate's median scatter.
 _NOISE_JUMP = 4.5
 _NOISE_SAMPLES = 201
+# In scintillation, a jump is measured between the median rates over this time before and after (s).
+_SCINTILLATION_SECONDS = 1.0
+
+# The lowest and the highest impact height (m).
+Layer = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -40,15 +46,23 @@ class Break:
     stop: int
 
 
-def _locate(
-    name: str, size: Array, beyond: Array, height: Array, troposphere_top: float, limit: float, units: str
+def needed_layer(recipe: Recipe) -> Layer:
+    """Return the impact heights between which a good profile must have unbroken data."""
+    if recipe.phase.faults != "beyond-scintillation":
+        return recipe.phase.troposphere_top, NEEDED_TOP
+    limits = recipe.quality
+    return max(recipe.phase.troposphere_top, limits.penetration), min(limits.phase_top, NEEDED_TOP)
+
+
+def locate(
+    name: str, size: Array, beyond: Array, height: Array, layer: Layer, limit: float, units: str
 ) -> Break:
     """Judge a fault by its height, and find the samples to keep.
 
     `size`, `height` and `beyond`, which marks where the limit is exceeded, have one value for each step.
     """
-    above = height > NEEDED_TOP
-    needed = (height <= NEEDED_TOP) & (height >= troposphere_top)
+    above = height > layer[1]
+    needed = (height <= layer[1]) & (height >= layer[0])
     high = np.flatnonzero(beyond & above)
     rest = np.flatnonzero(beyond & ~above)
     start = int(high[-1]) + 1 if high.size else 0
@@ -69,37 +83,59 @@ def _locate(
     return Break(check, start, stop)
 
 
-def data_gap(clock: Array, height: Array, troposphere_top: float, limit: float) -> Break:
+def data_gap(clock: Array, height: Array, layer: Layer, limit: float) -> Break:
     """Check for gaps in the samples. Those of up to `limit` seconds are bridged."""
     interval = np.diff(clock)
     nominal = median(interval)
     missing = np.where(interval > 1.5 * nominal, interval - nominal, 0.0)
-    found = _locate("data_gap", missing, missing > limit, height[:-1], troposphere_top, limit, "s")
+    found = locate("data_gap", missing, missing > limit, height[:-1], layer, limit, "s")
     if found.check.outcome != "passed" or not missing.any():
         return found
     check = judge("data_gap", float(missing.max()), "at most", limit, "s", "bridged", repaired=True)
     return Break(check, found.start, found.stop)
 
 
-def doppler_jump(
-    clock: Array, phase: Array, height: Array, troposphere_top: float, limit: float, beyond_noise: bool
-) -> Break:
-    """Check for sudden changes of Doppler of more than `limit` (m/s).
-
-    With `beyond_noise`, which `phase.faults = "beyond-noise"` selects, a jump counts only if it also stands
-    out from the local noise. With `"all"`, every jump over the limit counts.
-    """
-    rate = running_rate(clock, phase, TREND_SAMPLES)
-    lag = int(np.clip(round(_JUMP_LAG / median(np.diff(clock))), 1, rate.size))
+def _rate_change(clock: Array, phase: Array, window: int, lag_seconds: float) -> tuple[Array, Array]:
+    """Return the running median rate, and the size of its change from before each step to after it."""
+    rate = running_rate(clock, phase, window)
+    lag = int(np.clip(round(lag_seconds / median(np.diff(clock))), 1, rate.size))
     padded = np.pad(rate, lag, mode="edge")
-    change = np.abs(padded[2 * lag :] - padded[: -2 * lag])
-    allowed = np.where(height[:-1] < troposphere_top, max(limit, _MULTIPATH_DOPPLER), limit)
+    return rate, np.abs(padded[2 * lag :] - padded[: -2 * lag])
+
+
+def _lasting_change(clock: Array, phase: Array, corrected: Array) -> Array:
+    """Return the change of Doppler that outlasts scintillation, and that the ionosphere does not explain."""
+    window = round(_SCINTILLATION_SECONDS / median(np.diff(clock))) | 1
+    lag = _SCINTILLATION_SECONDS / 2 + _JUMP_LAG
+    change = _rate_change(clock, phase, window, lag)[1]
+    known = np.flatnonzero(np.isfinite(corrected))
+    if known.size > window:
+        combined = _rate_change(clock[known], corrected[known], window, lag)[1]
+        change[known[:-1]] = np.minimum(change[known[:-1]], combined)
+    return change
+
+
+def doppler_jump(
+    clock: Array, phase: Array, corrected: Array, height: Array, scintillating: Array, recipe: Recipe
+) -> Break:
+    """Check for sudden changes of Doppler in `phase`.
+
+    Unless `phase.faults = "all"`, a jump counts only if it also stands out from the local noise. Where the
+    signal is `scintillating`, one that multipath could cause counts only if it lasts, and is also in
+    `corrected`, the ionosphere-free phase.
+    """
+    limit = recipe.quality.doppler_jump
+    rate, change = _rate_change(clock, phase, TREND_SAMPLES, _JUMP_LAG)
+    allowed = np.where(height[:-1] < recipe.phase.troposphere_top, max(limit, _MULTIPATH_DOPPLER), limit)
+    doubtful = scintillating[:-1] & (change > allowed) & (change < _MULTIPATH_DOPPLER)
+    if doubtful.any():
+        change = np.where(doubtful, np.minimum(change, _lasting_change(clock, phase, corrected)), change)
     beyond = change > allowed
-    if beyond_noise and beyond.any():
+    if recipe.phase.faults != "all" and beyond.any():
         scatter = np.abs(np.diff(phase) / np.diff(clock) - rate)
         beyond &= change > _NOISE_JUMP * median_filter(scatter, _NOISE_SAMPLES, mode="mirror")
         change = np.where(beyond, change, np.minimum(change, allowed))
-    return _locate("doppler_jump", change, beyond, height[:-1], troposphere_top, limit, "m/s")
+    return locate("doppler_jump", change, beyond, height[:-1], needed_layer(recipe), limit, "m/s")
 
 
 def multipath_break(
@@ -122,7 +158,7 @@ def multipath_break(
         ("doppler_jump", departure, limits.doppler_jump, max(limits.doppler_jump, _DOPPLER_RANGE), "m/s"),
     ]
     found = [
-        _locate(name, size, size > allowed, height[:-1], np.inf, limit, units)
+        locate(name, size, size > allowed, height[:-1], (np.inf, NEEDED_TOP), limit, units)
         for name, size, limit, allowed, units in faults
         if size.max() > allowed
     ]

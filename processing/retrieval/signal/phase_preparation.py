@@ -10,11 +10,13 @@ from processing.core.checks import Check, RejectedError, failed_names, judge
 from processing.core.errors import RetrievalError
 from processing.core.records import ExcessPhase
 from processing.geodesy.frames import SPEED_OF_LIGHT
-from processing.recipes.recipe import PhaseOptions, Recipe
+from processing.gnss.signals import second_coefficient
+from processing.recipes.recipe import Recipe
 from processing.retrieval.signal import breaks, open_loop, phase_repair, second_frequency
 from processing.retrieval.signal.expected_signal import ExpectedSignal
 from processing.retrieval.signal.phase_noise import PhaseNoise, phase_noise
 from processing.retrieval.signal.samples import Samples
+from processing.retrieval.signal.scintillation import Scintillation, find_scintillation
 
 _FEWEST_SAMPLES = 30
 # Below this straight-line tangent height (m), the weakest second is taken as the receiver's noise.
@@ -39,6 +41,8 @@ class CleanPhase:
     # True if a gap or a jump cut L1 off.
     broken: bool
     noise: PhaseNoise
+    # True in strong ionospheric scintillation, if the recipe has it sought.
+    scintillating: Array
 
 
 def _require_samples(count: int, checks: list[Check]) -> None:
@@ -98,30 +102,47 @@ def _connected_l1(phase: ExcessPhase, index: Array, clock: Array) -> Array:
     return open_loop.reconnected(clock, phase.phase_l1[index], phase.open_loop_model[index], wavelength)
 
 
+def _corrected(phase: ExcessPhase, l1: Array, l2_minus_l1: Array) -> Array:
+    """Return the ionosphere-free combination of phase."""
+    return l1 - second_coefficient((phase.frequency_l1, phase.frequency_l2)) * l2_minus_l1
+
+
 def _usable_l2(
-    phase: ExcessPhase, index: Array, clock: Array, l1: Array, height: Array, options: PhaseOptions
+    phase: ExcessPhase,
+    index: Array,
+    clock: Array,
+    residual: Array,
+    expected_phase: Array,
+    height: Array,
+    scintillation: Scintillation,
+    recipe: Recipe,
 ) -> tuple[Array, Array, list[_Repair]]:
     """Return the clock and L2 minus L1 where L2 is usable, and the repairs made to it.
 
-    That difference is smooth, so faults stand out in it.
+    That difference is smooth, so faults stand out in it. `residual` is the repaired L1 less `expected_phase`.
     """
-    troposphere_top = options.troposphere_top
-    beyond_noise = options.faults == "beyond-noise"
+    troposphere_top = recipe.phase.troposphere_top
+    single_ray = (height >= troposphere_top) & ~scintillation.fades
+    l1 = residual + expected_phase
     l2 = phase.phase_l2[index]
     wavelength = SPEED_OF_LIGHT / phase.frequency_l2
     both = np.flatnonzero(np.isfinite(l2) & ~(phase.snr_l2[index] <= 0) & ~phase_repair.stuck(l2))
     if both.size >= _FEWEST_SAMPLES:
-        both = both[
-            ~phase_repair.in_burst(clock[both], (l2 - l1)[both], wavelength, height[both] >= troposphere_top)
-        ]
+        both = both[~phase_repair.in_burst(clock[both], (l2 - l1)[both], wavelength, single_ray[both])]
     if both.size < _FEWEST_SAMPLES:
         return clock[:0], l2[:0], []
     clock = clock[both]
     height = height[both]
-    repair = phase_repair.repaired(
-        clock, (l2 - l1)[both], wavelength, height >= troposphere_top, beyond_noise
-    )
-    used = np.arange(both.size)[second_frequency.usable_stretch(clock, repair.phase, height)]
+    beyond_noise = recipe.phase.faults != "all"
+    repair = phase_repair.repaired(clock, (l2 - l1)[both], wavelength, single_ray[both], beyond_noise)
+    ionospheric = scintillation.strong[both]
+    if recipe.phase.faults == "beyond-scintillation":
+        corrected = _corrected(phase, residual[both], repair.phase)
+        ionospheric |= second_frequency.dispersive(clock, residual[both], corrected, height)
+    top = breaks.needed_layer(recipe)[1]
+    used = np.arange(both.size)[
+        second_frequency.usable_stretch(clock, repair.phase, height, top, ionospheric)
+    ]
     counted = _counted_heights(height, clock, used[height[used] >= troposphere_top])
     return clock[used], repair.phase[used], [(repair, counted)]
 
@@ -152,9 +173,15 @@ def clean_phase(
     expected_phase = expected.phase_at(clock)
     residual = _connected_l1(phase, index, clock) - expected_phase
 
-    kept = np.flatnonzero(~phase_repair.in_burst(clock, residual, wavelength, height >= troposphere_top))
+    scintillation = Scintillation.none(index.size)
+    if recipe.phase.faults == "beyond-scintillation":
+        rate = 1 / samples.geometry.interval
+        scintillation = find_scintillation(phase.snr_l1[index], phase.snr_l2[index], height, rate)
+    single_ray = (height >= troposphere_top) & ~scintillation.fades
+
+    kept = np.flatnonzero(~phase_repair.in_burst(clock, residual, wavelength, single_ray))
     _require_samples(kept.size, checks)
-    gap = breaks.data_gap(clock[kept], height[kept], troposphere_top, limits.data_gap)
+    gap = breaks.data_gap(clock[kept], height[kept], breaks.needed_layer(recipe), limits.data_gap)
     checks.append(gap.check)
     broken = gap.stop < kept.size
     kept = kept[gap.start : gap.stop]
@@ -162,25 +189,26 @@ def clean_phase(
     index = index[kept]
     clock = clock[kept]
     height = height[kept]
+    scintillation = scintillation[kept]
 
-    beyond_noise = recipe.phase.faults == "beyond-noise"
-    l1_repair = phase_repair.repaired(
-        clock, residual[kept], wavelength, height >= troposphere_top, beyond_noise
-    )
-    jump = breaks.doppler_jump(
-        clock, l1_repair.phase, height, troposphere_top, limits.doppler_jump, beyond_noise
-    )
+    beyond_noise = recipe.phase.faults != "all"
+    l1_repair = phase_repair.repaired(clock, residual[kept], wavelength, single_ray[kept], beyond_noise)
+    corrected = _corrected(phase, l1_repair.phase, phase.phase_l2[index] - phase.phase_l1[index])
+    jump = breaks.doppler_jump(clock, l1_repair.phase, corrected, height, scintillation.strong, recipe)
     checks.append(jump.check)
     broken |= jump.stop < clock.size
     span = np.arange(jump.start, jump.stop)
     _require_samples(span.size, checks)
 
-    l1 = (l1_repair.phase + expected_phase[kept])[span]
-    tracked, difference, repairs = _usable_l2(phase, index[span], clock[span], l1, height[span], recipe.phase)
+    l1 = l1_repair.phase[span], expected_phase[kept][span]
+    tracked, difference, repairs = _usable_l2(
+        phase, index[span], clock[span], *l1, height[span], scintillation[span], recipe
+    )
     checks += _repair_checks([(l1_repair, _counted_heights(height, clock, span)), *repairs], recipe)
     on_grid = interpolate(grid, clock[span], l1_repair.phase[span])
     noise = phase_noise(clock[span], l1_repair.phase[span], tracked, difference)
-    return CleanPhase(on_grid, on_grid + interpolate(grid, tracked, difference), broken, noise)
+    scintillating = np.interp(grid, clock, scintillation.strong) > 0
+    return CleanPhase(on_grid, on_grid + interpolate(grid, tracked, difference), broken, noise, scintillating)
 
 
 def _counted_heights(height: Array, clock: Array, used: Array) -> Array:

@@ -1,7 +1,7 @@
 """Find and remove cycle slips, other jumps and spikes in phase.
 
 Only the rate of phase matters to the retrieval, so a jump can simply be subtracted. `single_ray` marks the
-samples above the troposphere, where there is no multipath.
+samples without multipath: above the troposphere, and outside the fades of scintillation.
 """
 
 from dataclasses import dataclass
@@ -94,8 +94,8 @@ def repaired(
     """Remove cycle slips, jumps and spikes from the phase.
 
     In multipath, fast changes of phase are real, so only steps of over 0.75 cycles are removed there. With
-    `beyond_noise`, which `phase.faults = "beyond-noise"` selects, a step near the noise level is left in if
-    removing it would create a lasting offset. With `"all"`, every step over the threshold is removed.
+    `beyond_noise`, a step near the noise level is left in if removing it would create a lasting offset.
+    Without, as for `phase.faults = "all"`, every step over the threshold is removed.
     """
     none = np.zeros(0, dtype=int)
     unchanged = Repaired(phase, cycle_slips=none, jumps=none, spikes=none)

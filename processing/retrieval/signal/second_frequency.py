@@ -14,6 +14,8 @@ _WINDOW = 1.0
 _NOISY = 0.02
 # It is also lost where that rate is this far from the rate higher up (m/s).
 _RUNAWAY = 0.3
+# Above this impact height (m), climatology predicts the Doppler to well within that.
+_DISPERSIVE_BOTTOM = 25e3
 # It is not measured where the scatter is below this fraction of the scatter higher up.
 _NOISELESS = 0.03
 _LEAST_NOISE = 2e-5
@@ -26,29 +28,43 @@ _ERRATIC = 4.0
 _LEAST_ERRATIC = 4e-6
 
 
-def usable_stretch(clock: Array, difference: Array, height: Array) -> slice:
-    """Return the samples, from the top down, over which L2 minus L1 phase behaves like an ionosphere."""
+def usable_stretch(clock: Array, difference: Array, height: Array, top: float, ionospheric: Array) -> slice:
+    """Return the samples, from the top down, over which L2 minus L1 phase behaves like an ionosphere.
+
+    A fault above the impact height `top` is cut off with the data above it. No noise or drift counts as one
+    at the samples marked `ionospheric`.
+    """
     interval = np.diff(clock)
     step = np.diff(difference)
     width = max(round(_WINDOW / median(interval)), 3) | 1
     rate = median_filter(step / interval, width, mode="mirror")
     scatter = median_filter(np.abs(step - rate * interval), width, mode="mirror")
     height = height[:-1]
-    calm = (height < NEEDED_TOP) & (scatter < _NOISY)
+    calm = (height < NEEDED_TOP) & (scatter < _NOISY) & ~ionospheric[:-1]
     # The upper part is the reference: a runaway may well last longer than the good data did.
     reference = rate[calm][: 10 * width]
     drift = uniform_filter1d(step / interval, width) - (median(reference) if reference.size else 0.0)
-    lost = (interval > _LONGEST_GAP) | (scatter > _NOISY)
-    lost |= (height < NEEDED_TOP) & (np.abs(drift) > _RUNAWAY)
+    erratic = (scatter > _NOISY) | ((height < NEEDED_TOP) & (np.abs(drift) > _RUNAWAY))
+    lost = (interval > _LONGEST_GAP) | (erratic & ~ionospheric[:-1])
     noise = median(scatter[calm][: 10 * width]) if calm.any() else 0.0
     if noise > _LEAST_NOISE:
         # A centre's extrapolation from L1 lacks the noise that the measured part has.
         lost |= scatter < _NOISELESS * noise
 
-    high = np.flatnonzero(lost & (height > NEEDED_TOP))
-    rest = np.flatnonzero(lost & (height <= NEEDED_TOP))
+    high = np.flatnonzero(lost & (height > top))
+    rest = np.flatnonzero(lost & (height <= top))
     start = int(high[-1]) + 1 if high.size else 0
     return slice(start, int(rest[0]) + 1 if rest.size else clock.size)
+
+
+def dispersive(clock: Array, l1: Array, corrected: Array, height: Array) -> Array:
+    """Mark where L1's Doppler is so far from the expected, and the corrected so near, that L2 must be right.
+
+    Both phases are less the expected one. Lower down, the atmosphere's own Doppler is too uncertain to tell.
+    """
+    width = max(round(_WINDOW / median(np.diff(clock))), 3) | 1
+    before, after = (np.abs(uniform_filter1d(np.gradient(each, clock), width)) for each in (l1, corrected))
+    return (height > _DISPERSIVE_BOTTOM) & (after < before / 2)
 
 
 def degraded_below(height: Array, difference: Array) -> float:
