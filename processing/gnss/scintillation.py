@@ -14,7 +14,7 @@ _TREND_SECONDS = 2.0
 _LONGEST_INTERVAL = 0.06
 _FEWEST_SECONDS = 4.0
 # The heights are computed for one sample in this many, and interpolated.
-_STRIDE = 10
+_STRIDE = 25
 
 
 def s4_index(phase: ExcessPhase) -> float | None:

@@ -66,24 +66,23 @@ def uncertainties(
     stride = max(min(round(_COARSE_STEP / step), count // 5), 1)
     bounded_temperature = np.clip(np.nan_to_num(temperature, nan=250.0), 100.0, 400.0)
     thinned = blend.thinned(stride)
-    coarse = Propagation(thinned, bounded_temperature[::stride], site.radius, site.latitude, recipe)
-    background_error = thinned.fitted * np.interp(thinned.height, *_BACKGROUND_ERROR)
-    systematic = coarse.background(background_error, _BACKGROUND_CORRELATION)
     model = None
-    structure = np.zeros(coarse.height.size)
-    resolution = spectral_width = np.full(count, np.nan)
     if source is not None:
         model = noise_model(
-            coarse.height, site.sea_level, source.optics, source.geometry, source.correction, recipe
+            height[::stride], site.sea_level, source.optics, source.geometry, source.correction, recipe
         )
+    coarse = Propagation(thinned, bounded_temperature[::stride], site, model, recipe)
+
+    spectral_width = horizontal_structure.spectral_width(bending)
+    background_error = thinned.fitted * np.interp(thinned.height, *_BACKGROUND_ERROR)
+    systematic = coarse.background(background_error, _BACKGROUND_CORRELATION)
+    systematic += horizontal_structure.variances(bending, spectral_width, coarse, model)
+    if model is None:
+        resolution, structure = np.full(count, np.nan), np.zeros(coarse.height.size)
+    else:
         resolution = smoothing.vertical_resolution(height, altitude[:count], model)
         structure = residual_ionosphere.structure(bending, model)
         systematic += residual_ionosphere.variances(bending, structure, coarse, model)
-        if (waves := source.optics.waves) is not None:
-            spectral_width = np.interp(
-                bending.impact_parameter, waves.impact_parameter, waves.spectral_width, right=np.nan
-            )
-    systematic += horizontal_structure.variances(height, spectral_width, coarse, model)
 
     # An error in refractivity also moves its level, which hides part of it.
     level_factor = np.clip(step / np.maximum(np.gradient(altitude[:count]), 1e-3), 0.1, 2.0)

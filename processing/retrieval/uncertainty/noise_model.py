@@ -57,11 +57,6 @@ class NoiseModel:
         """Return the response of the Doppler filter, as (level, wavenumber)."""
         return np.interp(self.half_width[levels, None] * wavenumber, *_cubic_response(), right=0.0)
 
-    def response(self, levels: Array, wavenumber: Array) -> Array:
-        """Return the response of both filters as they are blended, as (level, wavenumber)."""
-        geometric = (1 - self.wave_weight[levels, None]) * self.geometric_response(levels, wavenumber)
-        return geometric + self.wave_response(levels, wavenumber)
-
     def wave_response(self, levels: Array, wavenumber: Array) -> Array:
         """Return the response of the wave-optics filter times its weight, as (level, wavenumber)."""
         options = self.recipe.wave_optics

@@ -20,6 +20,7 @@ from processing.core.arrays import Array
 from processing.geodesy.ellipsoid import gravity
 from processing.recipes.recipe import Recipe
 from processing.retrieval.bending.ionosphere import Correction
+from processing.retrieval.bending.levels import Site
 from processing.retrieval.inversion.optimisation import Blend
 from processing.retrieval.signal.filters import phasor
 from processing.retrieval.uncertainty.noise_model import NoiseModel
@@ -28,6 +29,8 @@ _SPLIT = 2 * np.pi / 4e3
 _SHORT_WAVES = np.geomspace(_SPLIT, 2 * np.pi / 30.0, 65)
 # The filters change quickly low down. Above each of these impact heights, half as many levels are nodes (m).
 _THINNING = 11e3, 27e3, 54e3
+# Below this impact height (m) the data alone decide, wherever there are any.
+_LOWEST_BACKGROUND = 25e3
 
 
 @cache
@@ -61,7 +64,9 @@ def _through_difference(rows: Array, height: Array, correction: Correction) -> t
     used = height >= correction.bottom
     measured = np.zeros_like(rows)
     share = correction.measured_weight(height[used]).astype("f4")
-    measured[:, used] = uniform_filter1d(rows[:, used] * share, width, mode="reflect")
+    weighted = rows[:, used] * share
+    unsmoothed = weighted * correction.detail_weight(height[used]).astype("f4")
+    measured[:, used] = uniform_filter1d(weighted - unsmoothed, width, mode="reflect") + unsmoothed
     basis = np.vander((height - correction.bottom) / 1e4, correction.degree + 1)
     fitted = basis.T * (used & (height <= correction.fit_top))
     fit = np.linalg.lstsq(fitted @ basis, fitted)[0]
@@ -76,9 +81,10 @@ class Propagation:
     """
 
     def __init__(
-        self, blend: Blend, temperature: Array, radius: float, latitude: float, recipe: Recipe
+        self, blend: Blend, temperature: Array, site: Site, model: NoiseModel | None, recipe: Recipe
     ) -> None:
-        """Compute the sensitivities. `blend` and `temperature` (K) are on the coarse grid."""
+        """Compute the sensitivities. `blend`, `temperature` (K) and `model` are on the coarse grid."""
+        radius = site.radius
         self.height = blend.height[: blend.count]
         self.step = blend.height[1] - blend.height[0]
         index = np.arange(blend.count)
@@ -91,7 +97,7 @@ class Propagation:
         # Rounding the size up lets events share the cached matrices.
         abel, integral = (matrix[nodes, :size] for matrix in _integrals(math.ceil(size / 100) * 100))
         scale = 1e6 / np.pi * np.sqrt(self.step / (2 * radius))
-        weight = self.step * gravity(latitude, self.height[nodes]) / DRY_GAS_CONSTANT
+        weight = self.step * gravity(site.latitude, self.height[nodes]) / DRY_GAS_CONSTANT
         inverted = scale * np.vstack((abel, weight[:, None] * integral - self.temperature[:, None] * abel))
         self.rows = np.vstack((nodes[:, None] == index, blend.sensitivity(inverted))).astype("f4")
         # Whatever the data do not decide, the background does.
@@ -110,6 +116,16 @@ class Propagation:
             np.diff(_SHORT_WAVES) / np.pi * np.sinc(self.short * recipe.bending.grid_step / (2 * np.pi)) ** 2
         )
         self.inversion = 1e12 / (2 * np.pi * radius * self.short) * blend.response(nodes, self.short) ** 2
+
+        # The responses to short waves of the Doppler filter and of both filters, as (node, wavenumber).
+        self.geometric = self.passed = np.ones((nodes.size, self.short.size))
+        self.difference_rows = None
+        if model is not None:
+            self.geometric = model.geometric_response(nodes, self.short)
+            self.passed = (1 - model.wave_weight[nodes, None]) * self.geometric
+            self.passed += model.wave_response(nodes, self.short)
+            if model.correction is not None:
+                self.difference_rows = _through_difference(self.rows, self.height, model.correction)
 
     def at(self, height: Array, variances: Array) -> Array:
         """Interpolate variances from the nodes to these impact heights."""
@@ -145,6 +161,11 @@ class Propagation:
         covariance = (spectra @ spectra.conj().T).real * 2 / (self.size * self.step)
         return np.sum(on_line @ covariance * on_line, axis=1).reshape(3, -1)
 
+    def _mean_response(self, correction: Correction) -> Array:
+        """Return the response to short waves of the smoothing of L1 minus L2, as (node, wavenumber)."""
+        mean = np.sinc(self.short * correction.width / (2 * np.pi))
+        return mean + correction.detail_weight(self.height[self.nodes])[:, None] * (1 - mean)
+
     def white(self, model: NoiseModel) -> Array:
         """Return the variances due to white phase noise on L1 and L2."""
         nodes = self.nodes
@@ -152,16 +173,15 @@ class Propagation:
         long = geometric_share * model.geometric_response(nodes, self.long) + model.wave_response(
             nodes, self.long
         )
-        geometric = model.geometric_response(nodes, self.short)
-        short = geometric_share * geometric + model.wave_response(nodes, self.short)
+        geometric, short = self.geometric, self.passed
         shared_rows = self.rows * model.coupling
         shared = short * model.coupling[nodes, None]
         edges = np.zeros((3, nodes.size))
-        if (correction := model.correction) is not None:
-            measured, on_line, fit = _through_difference(self.rows, self.height, correction)
+        if (correction := model.correction) and self.difference_rows:
+            measured, on_line, fit = self.difference_rows
             shared_rows += measured + on_line @ fit
             edges = self._edges(measured, on_line, fit, model, correction.bottom)
-            mean = correction.coefficient * np.sinc(self.short * correction.width / (2 * np.pi))
+            mean = correction.coefficient * self._mean_response(correction)
             shared += correction.measured_weight(self.height[nodes, None]) * mean * geometric
         return (
             edges
@@ -183,18 +203,17 @@ class Propagation:
 
     def systematic(self, error: Array) -> Array:
         """Return the variances due to an error in bending of this shape (rad), but of unknown sign."""
-        return (self.rows @ error).reshape(3, -1) ** 2
+        return (self.rows @ error.astype("f4")).astype(float).reshape(3, -1) ** 2
 
-    def correlated(self, deviation: Array, length: float, model: NoiseModel | None) -> Array:
+    def correlated(self, deviation: Array, length: float) -> Array:
         """Return the variances due to an error in bending before smoothing, of this size at each level (rad).
 
         Its correlation falls exponentially, over `length` (m).
         """
-        passed = 1.0 if model is None else model.response(self.nodes, self.short)
-        short = _exponential_spectrum(self.short, length) * (passed * deviation[self.nodes, None]) ** 2
-        return self._long(self.rows * deviation, _exponential_spectrum(self.long, length)) + self._short(
-            short
-        )
+        short = _exponential_spectrum(self.short, length) * (self.passed * deviation[self.nodes, None]) ** 2
+        return self._long(
+            self.rows * deviation.astype("f4"), _exponential_spectrum(self.long, length)
+        ) + self._short(short)
 
     def uncorrected(self, deviation: Array, length: Array, model: NoiseModel) -> Array:
         """Return the variances due to what the correction leaves of structure in L1's ionospheric bending.
@@ -202,16 +221,20 @@ class Propagation:
         `deviation` (rad) and the correlation `length` (m) are given at each level.
         """
         rows = self.rows
-        left = model.response(self.nodes, self.short)
-        if (correction := model.correction) is not None:
-            measured, on_line, fit = _through_difference(rows, self.height, correction)
-            rows = rows - (measured + on_line @ fit) / correction.coefficient
-            mean = np.sinc(self.short * correction.width / (2 * np.pi))
+        left = self.passed
+        if (correction := model.correction) and self.difference_rows:
+            measured, on_line, fit = self.difference_rows
+            rows = rows - (measured + on_line.astype("f4") @ fit.astype("f4")) / np.float32(
+                correction.coefficient
+            )
+            mean = self._mean_response(correction)
             weight = correction.measured_weight(self.height[self.nodes, None])
-            left = left - weight * mean * model.geometric_response(self.nodes, self.short)
+            left = left - weight * mean * self.geometric
         # The density of long waves belongs to the level that they come from, and its shape to the node.
         own = length[self.nodes, None]
-        long = self._long(rows * (deviation * np.sqrt(length)), _exponential_spectrum(self.long, own) / own)
+        long = self._long(
+            rows * (deviation * np.sqrt(length)).astype("f4"), _exponential_spectrum(self.long, own) / own
+        )
         short = _exponential_spectrum(self.short, own) * (left * deviation[self.nodes, None]) ** 2
         return long + self._short(short)
 
@@ -220,9 +243,11 @@ class Propagation:
 
         Its correlation falls exponentially, over `length` (m). The measured bending angle is not affected.
         """
+        felt = slice(np.searchsorted(self.height, _LOWEST_BACKGROUND), None)
+        deviation = deviation[felt]
         correlation = toeplitz(np.exp(-self.step / length * np.arange(deviation.size)).astype("f4"))
         # In microradians, so that single precision does not underflow.
-        rows = self.background_rows * (1e6 * deviation).astype("f4")
+        rows = self.background_rows[:, felt] * (1e6 * deviation).astype("f4")
         variances = 1e-12 * np.maximum(np.sum(rows @ correlation * rows, axis=1, dtype=float), 0)
         return np.append(np.zeros(self.nodes.size), variances).reshape(3, -1)
 

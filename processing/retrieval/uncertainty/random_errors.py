@@ -39,7 +39,7 @@ def random_variances(
         offset = excess_noise.squared_offset(*profile)
     if offset:
         variance += offset * coarse.at(height, coarse.offset())
-    if model is not None and (waves := bending.source and bending.source.optics.waves) is not None:
+    if model is not None and (waves := bending.waves) is not None:
         scintillation = np.interp(
             bending.impact_parameter, waves.impact_parameter, waves.scintillation, right=0.0
         )

@@ -22,12 +22,14 @@ _TOP = 80e3
 _FILTERED_NOISE = 9.4
 # Scatter counts as structure beyond this many times the variance of thermal noise.
 _NOISE_MARGIN = 1.5
+# Structure in L1 minus L2 up to this RMS is taken for spherical layers, and the rest for irregularities (rad).
+_LAYERED = 1e-6
 # The correlation length of the structure, along the straight line's descent (m).
 _CORRELATION = 700.0
 # The structure's RMS over that which the Doppler filter passes. Calibrated on simulated events.
-_UNFILTERED = 1.2
+_UNFILTERED = 1.4
 # Extrapolated ionospheric bending errs by this fraction of itself for each metre. Calibrated likewise.
-_DRIFT = 5e-6
+_DRIFT = 3e-6
 # The true κ of the term κ (α₁ − α₂)², and its spread with local time and solar activity (1/rad).
 _KAPPA = 14.0
 _KAPPA_SPREAD = 5.0
@@ -64,8 +66,10 @@ def structure(bending: Bending, model: NoiseModel) -> Array:
     noise = np.interp(height, model.height, _FILTERED_NOISE * model.difference / model.half_width**3)
     variance = np.maximum(running_mean(departure**2 - _NOISE_MARGIN * noise, _MEAN_DEPTH / step), 0)
     usual = median(variance * np.interp(height, model.height, model.defocusing) ** 2)
-    # A phase error that is steady in time bends more where rays descend slowly.
-    unmeasured = usual / model.defocusing**2
+    # Irregularities give a phase error that is steady in time, which bends more where rays descend slowly.
+    # Layers depend on impact parameter alone, so their long waves keep their spectral density.
+    layered = min(usual, _LAYERED**2)
+    unmeasured = layered / model.defocusing + (usual - layered) / model.defocusing**2
     variance = np.where(model.height < height[0], unmeasured, np.interp(model.height, height, variance))
     return _UNFILTERED * model.correction.coefficient * np.sqrt(variance)
 

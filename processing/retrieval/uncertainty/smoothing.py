@@ -29,6 +29,8 @@ _REFRACTIVITY_SHARE = 1.3
 _BENDING_SHARE = 1.75
 # Averaging over a level's cell and interpolating between levels smooth as a mean over this many steps does.
 _CELL_WITH_INTERPOLATION = 1.6
+# Fourth differences are taken this far apart (m).
+_DIFFERENCE_STEP = 200.0
 # Mean squares reach this many times the resolution up and down.
 _REACH = 2.5
 
@@ -68,11 +70,13 @@ def _finest_variance(height: Array, values: Array, resolution: Array) -> Array:
 
     They are picked out by a fourth difference, which passes that wavelength whole and ignores a cubic.
     """
+    stride = max(min(round(_DIFFERENCE_STEP / (height[1] - height[0])), height.size // 5), 1)
+    at, lag = height[::stride], resolution[::stride]
     # Near an end, the nearest difference that fits is used.
-    centre = np.clip(height, height[0] + 2 * resolution, height[-1] - 2 * resolution)
-    shifted = np.interp(centre + np.arange(-2, 3)[:, None] * resolution, height, values)
+    centre = np.clip(at, height[0] + 2 * lag, height[-1] - 2 * lag)
+    shifted = np.interp(centre + np.arange(-2, 3)[:, None] * lag, height, values)
     squares = (np.array([1, -4, 6, -4, 1]) / 16 @ shifted) ** 2
-    return _local_mean(height, resolution, height, np.minimum(squares, 1.0))
+    return np.interp(height, at, _local_mean(at, lag, at, np.minimum(squares, 1.0)))
 
 
 def _extrapolated(blend: Blend, optimised: Array, refractivity: Array, resolution: Array) -> Array:
@@ -96,7 +100,10 @@ def _removed_noise() -> tuple[float, float]:
 
 
 def _measured(bending: Bending, waves: wave_optics.WaveRays, model: NoiseModel, resolution: Array) -> Array:
-    """Return the variances of bending angle and refractivity, from what wave optics saw before smoothing."""
+    """Return the variances of bending angle and refractivity, from what wave optics saw before smoothing.
+
+    They are for the lowest levels, as many as `resolution` is given for.
+    """
     impact = waves.impact_parameter
     spacing = (impact[-1] - impact[0]) / (impact.size - 1)
 
@@ -109,7 +116,7 @@ def _measured(bending: Bending, waves: wave_optics.WaveRays, model: NoiseModel, 
         # The filters' results are not to be used at the top.
         return (waves.detailed_bending - kept) * ramp(impact, impact[-1], impact[-1] - 1e3)
 
-    at = bending.impact_parameter
+    at = bending.impact_parameter[: resolution.size]
     angle = _local_mean(at, resolution, impact, removed(1.0) ** 2)
     inverted = 1e6 * log_index_from_bending(impact, removed(_CELL_WITH_INTERPOLATION))
     index = _local_mean(at, resolution, impact, inverted**2)
@@ -133,7 +140,8 @@ def variances(
     height = blend.height[: blend.count]
     scale = np.interp(height, *_USUAL_RESOLUTION) if model is None else _resolution(height, model)
     result = _extrapolated(blend, optimised, refractivity, scale)
-    if model is not None and (waves := bending.source and bending.source.optics.waves) is not None:
+    if model is not None and (waves := bending.waves) is not None:
         weight = wave_optics.wave_weight(height, model.recipe.wave_optics)
-        result += weight * (_measured(bending, waves, model, scale) - result)
+        low = slice(np.count_nonzero(weight))
+        result[:, low] += weight[low] * (_measured(bending, waves, model, scale[low]) - result[:, low])
     return result
