@@ -15,8 +15,11 @@ from processing.retrieval.uncertainty.random_errors import random_variances
 
 _COARSE_STEP = 500.0
 # The relative error of the fitted background at these impact heights (m), and its correlation length (m).
-_BACKGROUND_ERROR = (30e3, 60e3, 90e3), (0.03, 0.06, 0.2)
+_BACKGROUND_ERROR = (30e3, 60e3, 90e3), (0.04, 0.07, 0.2)
 _BACKGROUND_CORRELATION = 6e3
+# A background that the fit had to change errs by this share of the change too. All are calibrated on
+# simulated events.
+_FIT_ERROR = 0.3
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,12 @@ class Uncertainties:
     vertical_resolution: Array
     # In rad. NaN where wave optics was not used.
     local_spectral_width: Array
+
+
+def _background_error(blend: Blend) -> Array:
+    """Return the error of the fitted background at each of its levels (rad)."""
+    change = np.log(np.maximum(blend.fitted, 1e-30) / np.maximum(blend.background, 1e-30))
+    return blend.fitted * np.hypot(np.interp(blend.height, *_BACKGROUND_ERROR), _FIT_ERROR * change)
 
 
 def uncertainties(
@@ -74,8 +83,7 @@ def uncertainties(
     coarse = Propagation(thinned, bounded_temperature[::stride], site, model, recipe)
 
     spectral_width = horizontal_structure.spectral_width(bending)
-    background_error = thinned.fitted * np.interp(thinned.height, *_BACKGROUND_ERROR)
-    systematic = coarse.background(background_error, _BACKGROUND_CORRELATION)
+    systematic = coarse.background(_background_error(thinned), _BACKGROUND_CORRELATION)
     systematic += horizontal_structure.variances(bending, spectral_width, coarse, model)
     if model is None:
         resolution, structure = np.full(count, np.nan), np.zeros(coarse.height.size)

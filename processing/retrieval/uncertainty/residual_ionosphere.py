@@ -22,14 +22,14 @@ _TOP = 80e3
 _FILTERED_NOISE = 9.4
 # Scatter counts as structure beyond this many times the variance of thermal noise.
 _NOISE_MARGIN = 1.5
-# Structure in L1 minus L2 up to this RMS is taken for spherical layers, and the rest for irregularities (rad).
-_LAYERED = 1e-6
+# Structure up to this RMS is taken for spherical layers, and the rest for irregularities (rad).
+_LAYERED = 1.5e-6
 # The correlation length of the structure, along the straight line's descent (m).
 _CORRELATION = 700.0
 # The structure's RMS over that which the Doppler filter passes. Calibrated on simulated events.
 _UNFILTERED = 1.4
 # Extrapolated ionospheric bending errs by this fraction of itself for each metre. Calibrated likewise.
-_DRIFT = 3e-6
+_DRIFT = 2e-6
 # The true κ of the term κ (α₁ − α₂)², and its spread with local time and solar activity (1/rad).
 _KAPPA = 14.0
 _KAPPA_SPREAD = 5.0
