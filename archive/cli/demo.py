@@ -12,9 +12,10 @@ from archive.cli.common.options import DEFAULT_PORT, host_option, port_option
 from archive.cli.common.output import print_table, progress, say
 from archive.cli.running import serve_site
 from processing.core.errors import UsageError
+from processing.core.satellites import CONSTELLATIONS
 
 if TYPE_CHECKING:
-    from archive.demo.differencing import DifferencingStudy, NoiseFigures
+    from archive.demo.differencing import ConstellationNoise, DifferencingStudy, NoiseFigures
     from archive.demo.week import DemoWeek
     from archive.ingest.summary import IngestSummary
     from archive.retrievals.summary import ProcessSummary
@@ -67,19 +68,28 @@ def _noise_cells(figures: "NoiseFigures | None", scatter_digits: int) -> list[st
     ]
 
 
+def _print_noise(noise: "ConstellationNoise") -> None:
+    """Print one constellation's table. The published figures are of GPS alone."""
+    rows = []
+    for recipe, figures in noise.figures.items():
+        cosmic = recipe.published if noise.constellation == "G" else None
+        row = [recipe.label]
+        for own, published in zip(_noise_cells(figures, 3), _noise_cells(cosmic, 2), strict=True):
+            row += [own, published]
+        rows.append(row)
+    name = CONSTELLATIONS[noise.constellation].upper()
+    click.echo(f"\nSimulated, on the {noise.common_good} {name} occultations that are good in all five:")
+    print_table(_STUDY_HEADINGS, rows, right=_STUDY_HEADINGS[1:])
+
+
 def _print_study(study: "DifferencingStudy") -> None:
     for problem in study.collocation_problems:
         say(f"Error: {problem}")
-    rows = []
-    for recipe, figures in study.figures.items():
-        row = [recipe.label]
-        for own, published in zip(_noise_cells(figures, 3), _noise_cells(recipe.published, 2), strict=True):
-            row += [own, published]
-        rows.append(row)
-    click.echo(f"\nSimulated, on the {study.common_good} occultations that are good in all five:")
-    print_table(_STUDY_HEADINGS, rows, right=_STUDY_HEADINGS[1:])
+    for noise in study.constellations:
+        _print_noise(noise)
     click.echo(
-        "Scatter is of refractivity at 30 km, against the simulated model. Published figures are COSMIC's."
+        "STDV and SMEAN are smoothed to a centre's resolution. Scatter is of refractivity at 30 km, against "
+        "the simulated model. Published figures are COSMIC's."
     )
 
 

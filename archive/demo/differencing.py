@@ -1,13 +1,17 @@
 """The differencing study: the same simulated raw phase processed with five excess-phase recipes.
 
 The recipes are single differencing (SD) with transmitter clocks at 30, 5 and 1 s, double differencing (DD)
-and zero differencing (ZD). The first four can be compared with figures published for COSMIC.
+and zero differencing (ZD). For GPS, the first four can be compared with figures published for COSMIC.
 """
 
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+from sqlalchemy import select
+
+from archive.catalogue.tables.products import Product, ProductDetails, Version
 from archive.collocation.days import collocate_new_data
 from archive.connection import Archive
 from archive.demo.narrator import Narrator
@@ -15,7 +19,9 @@ from archive.demo.steps import ingest_simulation, process_simulation
 from archive.jobs.workers import running_workers
 from archive.search.filters import Filters
 from archive.views.diff.comparison import diff
+from archive.views.diff.members import profile_conditions
 from archive.views.diff.results import DiffView
+from processing.core.arrays import Array
 from processing.simulation.gnss import study
 
 _INPUT_VERSION = "differencing-input"
@@ -25,7 +31,7 @@ _SCATTER_ALTITUDE = 30e3
 class NoiseFigures(NamedTuple):
     """The noise of one recipe's profiles. A figure is None where there are too few profiles."""
 
-    # The mean of STDV, and the mean and standard deviation of SMEAN, in radians.
+    # The mean of STDV, and the mean and standard deviation of SMEAN, in radians, at a centre's resolution.
     stdv: float | None
     smean: float | None
     smean_std: float | None
@@ -66,12 +72,21 @@ _RECIPES = (
 
 
 @dataclass(frozen=True)
+class ConstellationNoise:
+    """The noise of each recipe's profiles, for the occultations of one constellation."""
+
+    # The constellation's letter.
+    constellation: str
+    # The number of occultations that are good in every version. The figures are of these.
+    common_good: int
+    figures: dict[StudyRecipe, NoiseFigures]
+
+
+@dataclass(frozen=True)
 class DifferencingStudy:
     """The outcome of the differencing study."""
 
-    figures: dict[StudyRecipe, NoiseFigures]
-    # The number of occultations that are good in every version. The figures are of these.
-    common_good: int
+    constellations: list[ConstellationNoise]
     collocation_problems: list[str]
     # No file was refused, no retrieval failed, and every day was collocated.
     succeeded: bool
@@ -79,7 +94,7 @@ class DifferencingStudy:
     @property
     def versions(self) -> tuple[str, ...]:
         """The names of the versions that were made."""
-        return tuple(recipe.version for recipe in self.figures)
+        return tuple(recipe.version for recipe in _RECIPES)
 
 
 def _simulate(folder: Path, events: int | None, narrator: Narrator) -> None:
@@ -105,6 +120,47 @@ def _refractivity_scatter(comparison: DiffView, version: str) -> float | None:
     return None
 
 
+def _smoothed_noise(archive: Archive, filters: Filters) -> list[Array]:
+    """Read SMEAN and STDV at a centre's resolution, of the occultations that are good in every version.
+
+    Each recipe has an array of shape (2, occultations). Occultations that lack a value are left out.
+    """
+    query = (
+        select(Product.occultation_id, ProductDetails.checks)
+        .join(Product.details)
+        .join(Product.version)
+        .where(Product.quality == "good", *profile_conditions(filters))
+    )
+    versions = []
+    with archive.snapshot() as session:
+        for recipe in _RECIPES:
+            noise = {}
+            for occultation, checks in session.execute(query.where(Version.name == recipe.version)):
+                values = {check["name"]: check["value"] for check in checks}
+                pair = values.get("smean_smoothed"), values.get("stdv_smoothed")
+                if None not in pair:
+                    noise[occultation] = pair
+            versions.append(noise)
+    common = sorted(set.intersection(*map(set, versions)))
+    return [np.reshape([noise[each] for each in common], (-1, 2)).T for noise in versions]
+
+
+def _constellation_noise(archive: Archive, constellation: str) -> ConstellationNoise:
+    """Compare the five versions on the occultations of one constellation."""
+    filters = Filters(constellation=(constellation,))
+    comparison = diff(archive, [recipe.version for recipe in _RECIPES], filters)
+    figures = {
+        recipe: NoiseFigures(
+            stdv=float(stdv.mean()) if stdv.size else None,
+            smean=float(smean.mean()) if smean.size else None,
+            smean_std=float(smean.std(ddof=1)) if smean.size > 1 else None,
+            scatter=_refractivity_scatter(comparison, recipe.version),
+        )
+        for recipe, (smean, stdv) in zip(_RECIPES, _smoothed_noise(archive, filters), strict=True)
+    }
+    return ConstellationNoise(constellation, comparison["common_good"], figures)
+
+
 def run_differencing_study(archive: Archive, events: int | None, narrator: Narrator) -> DifferencingStudy:
     """Simulate and ingest raw phase, process it with each recipe, and compare the noise of the profiles.
 
@@ -120,15 +176,5 @@ def run_differencing_study(archive: Archive, events: int | None, narrator: Narra
         ]
     with narrator.progress("Days collocated") as advance:
         problems = collocate_new_data(archive, advance)
-    comparison = diff(archive, [recipe.version for recipe in _RECIPES], Filters())
-    figures = {
-        recipe: NoiseFigures(
-            stdv=version["stdv"]["mean"],
-            smean=version["smean"]["mean"],
-            smean_std=version["smean"]["std"],
-            scatter=_refractivity_scatter(comparison, version["name"]),
-        )
-        for recipe, version in zip(_RECIPES, comparison["versions"], strict=True)
-    }
     succeeded = not (ingested.refused or problems or any(summary.failed for summary in processed))
-    return DifferencingStudy(figures, comparison["common_good"], problems, succeeded)
+    return DifferencingStudy([_constellation_noise(archive, each) for each in "RG"], problems, succeeded)

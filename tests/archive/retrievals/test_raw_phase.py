@@ -35,7 +35,7 @@ def test_a_retry_replaces_excess_phase_unless_it_is_published(archive, tmp_path,
     add_contents(archive, tmp_path, {"raw.nc": raw_phase_bytes(event(0)[0])} | geometry_files())
     (first,) = provenance(archive, "1")
     with monkeypatch.context() as patch:
-        patch.setattr(making, "retrieve", fail)
+        patch.setattr(making, "retrieve_with_column", fail)
         before = attempt()
     assert before["profile"]["reason"] == "no luck"
     if published:
@@ -76,7 +76,7 @@ def test_the_differencing_study(archive):
     rows = {line.split()[0]: line.split()[1:] for line in printed.splitlines()[-6:-1]}
     assert list(rows) == ["SD-30s", "SD-5s", "SD-1s", "DD-1s", "ZD-1s"]
     assert rows["DD-1s"][1] == "1.72"
-    assert 1 < float(rows["ZD-1s"][0]) < float(rows["SD-30s"][0]) < 5
+    assert 0.1 < float(rows["ZD-1s"][0]) < float(rows["SD-30s"][0]) < 2
     roles = {
         name: {each["role"] for each in version_view(archive, name)["gnss"]} for name in ("dd-1s", "zd-1s")
     }
