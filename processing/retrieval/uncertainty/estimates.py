@@ -20,6 +20,8 @@ _BACKGROUND_CORRELATION = 6e3
 # A background that the fit had to change errs by this share of the change too. All are calibrated on
 # simulated events.
 _FIT_ERROR = 0.3
+# The hydrostatic integral uses normal gravity, from which the true one departs by about this fraction.
+_GRAVITY_ERROR = 1e-4
 
 
 @dataclass(frozen=True)
@@ -105,4 +107,5 @@ def uncertainties(
     # Pressure is an integral, so fine structure changes temperature by the same fraction as refractivity.
     smoothed_away = np.array([angle, index, index * bounded_temperature[:count] ** 2])
     total = random + coarse.at(height, systematic) + smoothed_away
+    total[2] += (_GRAVITY_ERROR * magnitude * bounded_temperature[:count]) ** 2
     return Uncertainties(deviations(random), deviations(total), resolution, spectral_width)

@@ -21,7 +21,7 @@ _TOP = 80e3
 # The variance of bending over S/w³, for phase noise of density S and a Doppler filter of half-width w.
 _FILTERED_NOISE = 9.4
 # Scatter counts as structure beyond this many times the variance of thermal noise.
-_NOISE_MARGIN = 1.5
+_NOISE_MARGIN = 2.5
 # Structure up to this RMS is taken for spherical layers, and the rest for irregularities (rad).
 _LAYERED = 1.5e-6
 # The correlation length of the structure, along the straight line's descent (m).

@@ -28,7 +28,9 @@ _USUAL_RESOLUTION = (7e3, 10e3, 20e3, 25e3), (200.0, 500.0, 500.0, 1000.0)
 _REFRACTIVITY_SHARE = 1.3
 _BENDING_SHARE = 1.75
 # Averaging over a level's cell and interpolating between levels smooth as a mean over this many steps does.
-_CELL_WITH_INTERPOLATION = 1.6
+_CELL_WITH_INTERPOLATION = 1.4
+# The RMS of all that is removed from refractivity over that of the part which the narrower filter shows.
+_UNSEEN = 1.12
 # Fourth differences are taken this far apart (m).
 _DIFFERENCE_STEP = 200.0
 # Mean squares reach this many times the resolution up and down.
@@ -127,7 +129,7 @@ def _measured(bending: Bending, waves: wave_optics.WaveRays, model: NoiseModel, 
     of_angle, of_index = _removed_noise()
     angle -= density * of_angle / width**3
     index -= density * of_index / width**2 * 1e12 / (2 * np.pi * bending.site.radius)
-    return np.maximum([angle, index], 0)
+    return np.maximum([angle, _UNSEEN**2 * index], 0)
 
 
 def variances(
