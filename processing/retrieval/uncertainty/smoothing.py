@@ -15,6 +15,7 @@ from processing.retrieval.bending import wave_optics
 from processing.retrieval.bending.stage import Bending
 from processing.retrieval.inversion.optimisation import Blend
 from processing.retrieval.signal.filters import low_pass_response, ramp, running_integral, running_mean
+from processing.retrieval.uncertainty.excess_noise import SIGNIFICANT
 from processing.retrieval.uncertainty.noise_model import NoiseModel
 
 # The resolution of each filter, over its width: the Doppler filter's half-width, the wave-optics filter's
@@ -122,9 +123,10 @@ def _measured(bending: Bending, waves: wave_optics.WaveRays, model: NoiseModel, 
     angle = _local_mean(at, resolution, impact, removed(1.0) ** 2)
     inverted = 1e6 * log_index_from_bending(impact, removed(_CELL_WITH_INTERPOLATION))
     index = _local_mean(at, resolution, impact, inverted**2)
-    # Thermal noise was removed too, but that is no error.
+    # Thermal noise and scintillation were removed too, but that is no error.
     height = at - bending.site.sea_level
     density = np.interp(height, model.height, model.own)
+    density += np.maximum(np.interp(at, impact, waves.scintillation) - SIGNIFICANT * density, 0)
     width = _wave_filter_width(height, model)
     of_angle, of_index = _removed_noise()
     angle -= density * of_angle / width**3
