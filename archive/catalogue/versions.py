@@ -165,3 +165,8 @@ def kinds_made(version: Version) -> tuple[str, ...]:
     from processing.recipes.recipe import Recipe
 
     return Recipe.model_validate(version.recipe or {}).kinds
+
+
+def has_model_background(version: Version) -> bool:
+    """Whether a version's dry profiles are optimised with the collocated ECMWF column."""
+    return bool((version.recipe or {}).get("optimisation", {}).get("background") == "ecmwf")

@@ -86,7 +86,14 @@ def print_summary(summary: "ProcessSummary") -> None:
             )
         if stage.retired:
             click.echo(f"  Taken out of the draft, since their only input is excluded: {stage.retired:,}.")
-        if stage.waiting:
+        if stage.remade:
+            click.echo(f"  Made again with their ECMWF column as the background: {stage.remade:,}.")
+        if stage.waiting and stage.kind == "profile":
+            click.echo(
+                f"  With climatology as the background, for want of an ECMWF column: {stage.waiting:,}. "
+                "In a draft, ingest the fields and run this again."
+            )
+        elif stage.waiting:
             click.echo(
                 f"  Without an ECMWF column: {counted(stage.waiting, 'good profile')}. "
                 "Ingest the fields, and run this again."

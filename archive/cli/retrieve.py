@@ -28,7 +28,7 @@ from archive.cli.common.output import labelled, say
     multiple=True,
     type=click.Path(path_type=Path, readable=False),
     help="A file or folder of auxiliary data: orbits and clocks for raw phase, or ECMWF fields for a moist "
-    "profile. May be repeated.",
+    "profile or a model background. May be repeated.",
 )
 def retrieve(
     file: Path,

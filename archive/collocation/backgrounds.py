@@ -1,16 +1,17 @@
-"""Collocated model columns as the backgrounds of moist profiles."""
+"""Collocated model columns as the backgrounds of moist profiles, and of dry ones if their recipe asks."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import Date, and_, cast, exists, func, select, update
+from sqlalchemy import Date, and_, case, cast, exists, func, select, update
 from sqlalchemy.orm import Session
 
 from archive.catalogue.arrays import among
 from archive.catalogue.packing import unpack_named
 from archive.catalogue.tables.products import File, Product, ProductInput
 from archive.catalogue.tables.validation import Collocation, Day
+from archive.catalogue.versions import has_model_background
 from processing.core.arrays import Array
 from processing.core.errors import RetrievalError
 
@@ -28,6 +29,12 @@ class Background:
     files: Sequence[File]
 
 
+# What a dry profile records if its recipe asks for a column and it has none.
+NO_COLUMN = Background({}, "", ())
+# SQL condition on `ProductInput`: that is so of this profile.
+LACKED_A_COLUMN = func.cardinality(ProductInput.background_files) == 0
+
+
 def has_background(product: Any, *where: Any) -> Any:
     """SQL condition: the product's occultation has a model column with temperature and humidity."""
     own = Collocation.occultation_id == product.occultation_id
@@ -43,6 +50,24 @@ def has_newer_background(made: Any) -> Any:
     own = Collocation.occultation_id == made.occultation_id
     same = exists().where(own, IS_MODEL, Collocation.basis == used).correlate_except(Collocation)
     return and_(used.is_not(None), ~same)
+
+
+def has_column(product: Any, *where: Any) -> Any:
+    """SQL condition: as `has_background`, but always one look-up for each product, even under OR."""
+    own = Collocation.occultation_id == product.occultation_id
+    columns = select(Collocation.id).where(own, IS_MODEL, HAS_TEMPERATURE, *where)
+    return columns.offset(0).correlate_except(Collocation).exists()
+
+
+def has_other_model_files(made: Any) -> Any:
+    """SQL condition: a dry profile's model background has come, gone or changed its files since it was made.
+
+    The `basis` cannot tell, since it changes whenever the profile is made again. The query must join
+    `ProductInput`.
+    """
+    used = ProductInput.background_files
+    same = has_column(made, Collocation.file_ids.contains(used), Collocation.file_ids.contained_by(used))
+    return and_(used.is_not(None), case((LACKED_A_COLUMN, has_column(made)), else_=~same))
 
 
 def lock_background_files(session: Session, background: Background) -> None:
@@ -81,9 +106,17 @@ def background_for(session: Session, occultation: int) -> Background:
     return Background(unpack_named(row.quantities, row.gridded), row.basis, files)
 
 
+def background_if_any(session: Session, occultation: int) -> Background:
+    """The model column that is collocated with an occultation, or `NO_COLUMN`."""
+    try:
+        return background_for(session, occultation)
+    except RetrievalError:
+        return NO_COLUMN
+
+
 def background_files_of(session: Session, product: Product) -> Sequence[File]:
-    """The files of model data that a moist profile was made with; none for any other product."""
-    if product.kind != "moist-profile":
+    """The files of model data that a product's background came from, if it had such a background."""
+    if product.kind != "moist-profile" and not has_model_background(product.version):
         return []
     numbers = session.scalar(select(ProductInput.background_files).filter_by(product_id=product.id))
     return _files(session, numbers or [])

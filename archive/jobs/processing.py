@@ -22,7 +22,7 @@ from archive.connection import Archive
 from archive.jobs.stages import BATCH, Piece, Stage
 from archive.jobs.waiting import Runner, running
 from archive.retrievals.inputs import good_profiles
-from archive.retrievals.planning import Plan, make_plan
+from archive.retrievals.planning import Plan, make_plan, plan_with_columns
 from archive.retrievals.remaining import finish_completed_runs
 from archive.retrievals.requests import Request, description_of, selection_of
 from archive.retrievals.retiring import retire_products
@@ -34,6 +34,8 @@ from processing.core.errors import UsageError
 
 # The figures of a smaller run are quick for a page to count, and are left to the nightly run to store.
 _WORTH_STORING = 5000
+# Stands among the kinds for the stage that makes dry profiles again with their model columns.
+_WITH_COLUMNS = "profile with its column"
 
 
 def _lock_inputs(session: Session, inputs: Sequence[Product]) -> bool:
@@ -95,7 +97,7 @@ class RetrievalStage(Stage):
 
 
 def _find_backgrounds(archive: Archive, request: Request) -> None:
-    """Bring the collocations up to date, so that the moist stage finds its model columns."""
+    """Bring the collocations up to date, so that the next stage finds its model columns."""
     if request.delivered:
         # New data do not wait for a long validation; a later run makes the moist profiles that are left.
         collocate_new_data(archive)
@@ -108,11 +110,15 @@ def _find_backgrounds(archive: Archive, request: Request) -> None:
 
 
 def _plan(archive: Archive, request: Request, kind: str) -> tuple[Plan, ProcessSummary]:
-    if kind == "moist-profile":
+    if kind in ("moist-profile", _WITH_COLUMNS):
         _find_backgrounds(archive, request)
     with archive.transaction() as session:
-        plan = make_plan(session, request, kind)
-        retired = retire_products(session, request, plan) if request.which == "stale" else 0
+        if kind == _WITH_COLUMNS:
+            plan = plan_with_columns(session, request)
+            retired = 0
+        else:
+            plan = make_plan(session, request, kind)
+            retired = retire_products(session, request, plan) if request.which == "stale" else 0
         if not plan.count and not retired:
             # A slip in a filter should not freeze a recipe under the name.
             session.rollback()
@@ -120,7 +126,7 @@ def _plan(archive: Archive, request: Request, kind: str) -> tuple[Plan, ProcessS
         plan.version,
         plan.selected,
         plan.already_done,
-        kind=kind,
+        kind=plan.kind,
         waiting=plan.waiting,
         not_begun=plan.not_begun,
         retired=retired,
@@ -136,7 +142,7 @@ def _run_request(session: Session, request: Request, plan: Plan, parent: int | N
         selection_of(request),
         plan.version,
         plan.version_id,
-        builds_version=builds and plan.kind != "moist-profile",
+        builds_version=builds and plan.kind != "moist-profile" and not plan.columns["rebuild"],
         parent_id=parent,
     )
 
@@ -167,7 +173,7 @@ def process(
     """
     plan, summary = _plan(archive, request, "profile")
     stages = [summary]
-    kinds = list(plan.kinds[1:])
+    kinds = [_WITH_COLUMNS, *plan.kinds[1:]] if plan.model_background else list(plan.kinds[1:])
     times: list[datetime] = []
     while kinds and not plan.count:
         plan, summary = _plan(archive, request, kinds.pop(0))
@@ -192,10 +198,16 @@ def process(
             merge_tallies(session)
     if times and sum(stage.processed for stage in stages) >= _WORTH_STORING:
         store_figures(archive, Days.around(min(times), max(times)), wait=False)
+    run = stages[-1].run
+    if plan.model_background:
+        again = stages.pop(1)
+        stages[0].remade = again.processed
+        stages[0].waiting = again.waiting
+        stages[0].failures += again.failures
     with_inputs = [each for each in stages if each.selected or each.waiting or each.retired]
     summary = with_inputs[0] if with_inputs else stages[0]
     summary.others = with_inputs[1:]
-    summary.run = stages[-1].run
+    summary.run = run
     return summary
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from sqlalchemy import false, select, update
+from sqlalchemy import false, or_, select, update
 from sqlalchemy.orm import Session
 
 from archive.catalogue.arrays import among
@@ -13,7 +13,7 @@ from archive.catalogue.products import add_files, add_products
 from archive.catalogue.runs import reason_to_give_up
 from archive.catalogue.tables.products import Product, ProductInput, Version, in_use
 from archive.catalogue.tables.runs import Work
-from archive.collocation.backgrounds import has_newer_background, lock_background_files
+from archive.collocation.backgrounds import has_newer_background, has_other_model_files, lock_background_files
 from archive.connection import Archive
 from archive.retrievals.gnss_staleness import has_stale_gnss_input
 from archive.retrievals.outcomes import Outcome, outcome_of, without_profile
@@ -30,8 +30,13 @@ def _existing(session: Session, version: Version, claimed: Sequence[Work]) -> di
         ProductInput.only_version,
     )
     kind = claimed[0].kind
-    is_stale = has_newer_background if kind == "moist-profile" else has_stale_gnss_input
-    stale = is_stale(Product) if any(work.rebuild for work in claimed) else false()
+    stale: Any
+    if not any(work.rebuild for work in claimed):
+        stale = false()
+    elif kind == "moist-profile":
+        stale = has_newer_background(Product)
+    else:
+        stale = or_(has_stale_gnss_input(Product), has_other_model_files(Product))
     query = select(Product.occultation_id, *columns, stale.label("stale")).select_from(Product)
     query = query.filter_by(version_id=version.id, kind=kind).where(
         Product.current, among(Product.occultation_id, [work.occultation_id for work in claimed])
@@ -60,14 +65,17 @@ def _outcome(archive: Archive, session: Session, work: Work, source: Product, ve
 def _link(session: Session, outcome: Outcome, source: Product, chosen: Any, raw_id: int | None) -> None:
     """Record what the outcome's products were made from. `chosen` has the restrictions on their inputs."""
     only = {"only_kind": chosen.only_kind, "only_version": chosen.only_version}
+    of_profile = dict(only)
     if used := outcome.background:
         lock_background_files(session, used)
-        only |= {"background_basis": used.basis, "background_files": [file.id for file in used.files]}
-    profile = outcome.profile.product
-    first = (outcome.excess_phase or outcome.profile).product
-    session.add(ProductInput(product_id=first.id, input_id=source.id, raw_id=raw_id, **only))
-    if first is not profile:
-        session.add(ProductInput(product_id=profile.id, input_id=first.id, raw_id=source.id, **only))
+        of_profile |= {"background_basis": used.basis, "background_files": [file.id for file in used.files]}
+    first = profile = outcome.profile.product
+    if outcome.excess_phase is None:
+        session.add(ProductInput(product_id=profile.id, input_id=source.id, raw_id=raw_id, **of_profile))
+    else:
+        first = outcome.excess_phase.product
+        session.add(ProductInput(product_id=first.id, input_id=source.id, raw_id=raw_id, **only))
+        session.add(ProductInput(product_id=profile.id, input_id=first.id, raw_id=source.id, **of_profile))
     if outcome.chooser:
         session.add_all(input_rows(outcome.chooser, first.id))
 

@@ -11,7 +11,7 @@ from archive.catalogue.products import MADE_HERE_RANK
 from archive.catalogue.siblings import has_sibling, unindexed
 from archive.catalogue.tables.products import FIRST_INPUT, Product, ProductInput, Version, in_use
 from archive.catalogue.versions import ALL_VERSIONS, named_version
-from archive.collocation.backgrounds import has_newer_background
+from archive.collocation.backgrounds import LACKED_A_COLUMN, has_newer_background, has_other_model_files
 from archive.retrievals.delivered import delivered_products, model_span, was_delivered
 from archive.retrievals.gnss_staleness import has_stale_gnss_input
 from archive.retrievals.requests import ANY_INPUT, Delivered, Request
@@ -165,6 +165,16 @@ def has_product_in(target: int, kind: str, quality: str | None = None) -> Condit
     return has_sibling(Product, made, _is_current_in(made, target, kind), *verdict)
 
 
+def was_made_without_column(target: int) -> Condition:
+    """SQL condition: `target` has a profile from `Product` that was made without its model column."""
+    made = aliased(Product)
+    link = select(ProductInput.product_id).where(
+        ProductInput.product_id == made.id, Product.id == FIRST_INPUT, LACKED_A_COLUMN
+    )
+    linked = link.offset(0).correlate_except(ProductInput).exists()
+    return has_sibling(Product, made, _is_current_in(made, target, "profile"), linked)
+
+
 def supersedes_input(session: Session, made: Any, target: int, kind: str) -> Condition:
     """SQL condition: `made` is stale, and `Product` is the input to rebuild it from.
 
@@ -181,7 +191,7 @@ def supersedes_input(session: Session, made: Any, target: int, kind: str) -> Con
         return and_(*own, Product.id == ProductInput.input_id, has_newer_background(made))
     return and_(
         *own,
-        or_(Product.id != FIRST_INPUT, has_stale_gnss_input(made)),
+        or_(Product.id != FIRST_INPUT, has_stale_gnss_input(made), has_other_model_files(made)),
         _is_best(Product, precedence(session), kind, ProductInput.only_kind, ProductInput.only_version),
     )
 

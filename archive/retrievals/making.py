@@ -14,8 +14,8 @@ from processing.moist.chain import retrieve_moist
 from processing.phase.differencing import excess_phase
 from processing.phase.inputs import PhaseInputs
 from processing.recipes.recipe import Recipe
-from processing.retrieval.chain import retrieve
-from processing.retrieval.provenance import background_provenance, provenance
+from processing.retrieval.chain import retrieve_with_column
+from processing.retrieval.provenance import background_provenance, column_provenance, provenance
 
 
 def _attributes(
@@ -48,14 +48,21 @@ def excess_file(inputs: PhaseInputs, source: Product, version: Version) -> tuple
 
 
 def profile_file(
-    record: Record, source: Product, version: Version, file: tuple[str, str] | None = None
+    record: Record,
+    source: Product,
+    version: Version,
+    file: tuple[str, str] | None = None,
+    column: str = "",
+    model_files: Sequence[File] = (),
 ) -> tuple[Profile, bytes]:
     """Retrieve a profile with the version's recipe, and return it with the bytes of its file.
 
     `file` is the name and checksum of the record's file, if that is excess phase just made from `source`.
+    `column` is the text of the model column, from `model_files`, if the recipe has that as its background.
     """
-    profile = retrieve(record, Recipe.model_validate(version.recipe))
-    return profile, profile_bytes(profile, _attributes(record, source, version, file))
+    profile = retrieve_with_column(record, Recipe.model_validate(version.recipe), column)
+    used = column_provenance(column, ((each.sha256, each.name) for each in model_files))
+    return profile, profile_bytes(profile, _attributes(record, source, version, file) | used)
 
 
 def density_file(inputs: PhaseInputs, source: Product, version: Version) -> tuple[Profile, bytes]:

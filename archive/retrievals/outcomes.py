@@ -15,7 +15,8 @@ from archive.catalogue.products import (
     product_without_file,
 )
 from archive.catalogue.tables.products import Product, Version
-from archive.collocation.backgrounds import Background, background_for
+from archive.catalogue.versions import has_model_background
+from archive.collocation.backgrounds import Background, background_for, background_if_any
 from archive.retrievals import making
 from archive.storage.store import Store, checksum
 from processing.core.errors import CoverageError, InputError, RetrievalError
@@ -25,6 +26,7 @@ from processing.formats.occulta import excess_phase_file, profile_file
 from processing.formats.registry import read_records
 from processing.phase.inputs import span_of
 from processing.phase.selection import Chooser
+from processing.retrieval.inversion.model_background import column_text
 
 
 class Made(NamedTuple):
@@ -65,6 +67,11 @@ def outcome_of(session: Session, store: Store, source: Product, version: Version
     An error that is the input's fault gives a product without a file, and is not raised.
     """
     excess = chooser = background = None
+    if kind == "profile" and has_model_background(version):
+        background = background_if_any(session, source.occultation_id)
+    model = (
+        (column_text(background.values), background.files) if background and background.files else ("", ())
+    )
     try:
         record = contents.record_of(store, source)
         if kind == "moist-profile":
@@ -82,9 +89,11 @@ def outcome_of(session: Session, store: Store, source: Product, version: Version
                 # The profile is made from the file as stored, so that it can be reproduced to the byte.
                 (record,) = read_records(content, "")
                 assert excess.file is not None
-                made = making.profile_file(record, source, version, (excess.file.name, excess.file.sha256))
+                made = making.profile_file(
+                    record, source, version, (excess.file.name, excess.file.sha256), *model
+                )
         else:
-            made = making.profile_file(record, source, version)
+            made = making.profile_file(record, source, version, None, *model)
     except CoverageError as error:
         advice = "Ingest what is missing, then use --retry-failed"
         return Outcome(without_profile(source, kind, f"{error}. {advice}"))

@@ -7,9 +7,14 @@ from sqlalchemy import func, or_, select
 from sqlalchemy.orm import Session
 
 from archive.catalogue.tables.products import Product, Version
-from archive.catalogue.tables.validation import Collocation
-from archive.catalogue.versions import ensure_open, is_near_real_time, kinds_made, made_version
-from archive.collocation.backgrounds import HAS_TEMPERATURE, IS_MODEL, has_background
+from archive.catalogue.versions import (
+    ensure_open,
+    has_model_background,
+    is_near_real_time,
+    kinds_made,
+    made_version,
+)
+from archive.collocation.backgrounds import has_background, has_column
 from archive.connection import Archive
 from archive.retrievals.inputs import (
     best_inputs,
@@ -18,6 +23,7 @@ from archive.retrievals.inputs import (
     has_product_in,
     is_better_input,
     restrictions,
+    was_made_without_column,
 )
 from archive.retrievals.requests import Request
 from archive.retrievals.windows import around
@@ -44,7 +50,9 @@ class Plan:
     # What each piece of work is given besides its input.
     columns: dict[str, Any]
     near_real_time: bool
-    # Good profiles that have no model column to be made moist with.
+    # Whether the recipe optimises its dry profiles with the model column.
+    model_background: bool = False
+    # Profiles that have no model column to be made moist with, or to be optimised with.
     waiting: int = 0
     # Selected occultations that have no product yet, and that this run leaves alone.
     not_begun: int = 0
@@ -86,10 +94,7 @@ def choose(session: Session, request: Request, target: int, kind: str) -> Choice
         profiles = good_profiles(session, request, target)
         if request.which == "stale":
             stale = is_better_input(session, target, kind)
-            # Under OR, a plain EXISTS may be answered by hashing all the collocations.
-            own = Collocation.occultation_id == Product.occultation_id
-            ready = select(Collocation.id).where(own, IS_MODEL, HAS_TEMPERATURE).offset(0).exists()
-            return Choice.among([*profiles, or_(ready, stale)], or_(missing, stale))
+            return Choice.among([*profiles, or_(has_column(Product), stale)], or_(missing, stale))
         selection = [*profiles, has_background(Product)]
         return Choice.among(selection, or_(missing, failed) if request.which == "failed" else missing)
     selection = best_inputs(session, request.filters, kind, request.delivered)
@@ -136,8 +141,34 @@ def make_plan(session: Session, request: Request, kind: str = "profile") -> Plan
         where=choice.to_do,
         columns={**only, "rebuild": stale},
         near_real_time=version.open or is_near_real_time(version.name),
+        model_background=has_model_background(version),
         waiting=waiting,
         not_begun=not_begun,
+    )
+
+
+def plan_with_columns(session: Session, request: Request) -> Plan:
+    """Plan to make again those selected profiles that lacked their model column and now have one.
+
+    A column is sampled along a profile's track, so an occultation's first profile is always made without it.
+    """
+    plan = make_plan(session, request)
+    lacking = [
+        *best_inputs(session, request.filters, "profile", request.delivered),
+        was_made_without_column(plan.version_id),
+    ]
+    choice = Choice.among(lacking, has_column(Product))
+    selected, ready = choice.counts(session)
+    # What is published is never replaced.
+    count = ready if session.get_one(Version, plan.version_id).state == "draft" else 0
+    return replace(
+        plan,
+        selected=count,
+        count=count,
+        where=choice.to_do,
+        columns=plan.columns | {"rebuild": True},
+        waiting=selected - count,
+        not_begun=0,
     )
 
 

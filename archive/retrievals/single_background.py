@@ -106,6 +106,6 @@ def background_from(profile: Profile, paths: Sequence[Path]) -> tuple[dict[str, 
                 used = {file for index, _ in weights for file in family[index].files}
                 return gridded_reference(columns), [files[number] for number in used]
     raise RetrievalError(
-        f"a moist profile needs ECMWF fields for {event.time:%Y-%m-%d %H:%M} at {event.latitude:.1f}, "
+        f"the recipe needs ECMWF fields for {event.time:%Y-%m-%d %H:%M} at {event.latitude:.1f}, "
         f"{event.longitude:.1f}; name their files with --with{lack}"
     )

@@ -13,8 +13,9 @@ from processing.formats.common.containers import Member, Refusal, members
 from processing.formats.occulta.profile_file import profile_bytes
 from processing.formats.registry import occultations_in
 from processing.recipes.recipe import Recipe
-from processing.retrieval.chain import one_record_per_event, retrieve
-from processing.retrieval.provenance import background_provenance, provenance
+from processing.retrieval.chain import one_record_per_event, retrieve, retrieve_with_column
+from processing.retrieval.inversion.model_background import column_text
+from processing.retrieval.provenance import background_provenance, column_provenance, provenance
 
 _MOST_NAMED = 50
 
@@ -56,9 +57,19 @@ def _excess_phase(raw: RawPhase, recipe: Recipe, gnss: Sequence[Path]) -> Excess
         raise RetrievalError(
             "it holds raw phase, which needs orbits and clocks; name their files with --with"
         )
-    return excess_phase(
-        PhaseInputs(raw, recipe.excess_phase, *load_gnss_files(gnss, "moist-profile" in recipe.kinds)), recipe
-    )
+    with_model = "moist-profile" in recipe.kinds or recipe.optimisation.background == "ecmwf"
+    return excess_phase(PhaseInputs(raw, recipe.excess_phase, *load_gnss_files(gnss, with_model)), recipe)
+
+
+def _with_column(
+    record: Record, first: Profile, recipe: Recipe, paths: Sequence[Path]
+) -> tuple[Profile, dict[str, str]]:
+    """Retrieve again, with the model column along the track of the `first` profile as the background."""
+    from archive.retrievals.single_background import background_from
+
+    background, files = background_from(first, paths)
+    column = column_text(background)
+    return retrieve_with_column(record, recipe, column), column_provenance(column, files)
 
 
 def _moist(profile: Profile, recipe: Recipe, paths: Sequence[Path]) -> tuple[Profile, dict[str, str]]:
@@ -75,7 +86,7 @@ def retrieve_file(
     """Retrieve the profile of one occultation in a file, write it to `output`, and return it.
 
     `identifier` chooses among several occultations. `gnss` names the auxiliary files: orbits and clocks for
-    raw phase, and model data for a moist profile.
+    raw phase, and model data for a moist profile or a model background.
     """
     if output.exists() and any(each.exists() and output.samefile(each) for each in (path, *gnss)):
         raise UsageError(f"{output} is the input; write to another file")
@@ -85,6 +96,8 @@ def retrieve_file(
         if isinstance(record, RawPhase):
             record = _excess_phase(record, recipe, gnss)
         profile = retrieve(record, recipe)
+        if profile.kind == "profile" and recipe.optimisation.background == "ecmwf":
+            profile, used = _with_column(record, profile, recipe, gnss)
         if profile.kind == "profile" and "moist-profile" in recipe.kinds:
             profile, used = _moist(profile, recipe, gnss)
     except RetrievalError as error:

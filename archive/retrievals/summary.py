@@ -21,8 +21,10 @@ class ProcessSummary:
     rejected_by: Counter[str] = field(default_factory=Counter)
     failures: list[dict[str, str]] = field(default_factory=list)
     kind: str = "profile"
-    # Good profiles that have no model column to be made moist with.
+    # Profiles that have no model column to be made moist with, or to be optimised with.
     waiting: int = 0
+    # Profiles that were made again, once the model column that their recipe asks for was there.
+    remade: int = 0
     # Selected occultations that have no product yet, and that this run leaves alone.
     not_begun: int = 0
     # Stale products that were taken out of the draft, since their only input is excluded.

@@ -1,12 +1,14 @@
 """Compute a product again from its recorded input and recipe, and compare the numbers."""
 
+from contextlib import closing
+
 import numpy as np
 from sqlalchemy.orm import Session
 
 from archive.catalogue import contents
 from archive.catalogue.gnss_products import inputs_of, listing_of
 from archive.catalogue.tables.products import Product
-from archive.collocation.backgrounds import background_files_of, background_for
+from archive.collocation.backgrounds import background_files_of, background_for, background_if_any
 from archive.connection import Archive
 from archive.retrievals import making
 from archive.search.results import ProductView, describe
@@ -17,8 +19,11 @@ from processing.core.checks import failed_names
 from processing.core.errors import OccultaError, RetrievalError
 from processing.core.records import ExcessPhase, Profile, RawPhase, Record
 from processing.core.software import VERSION
+from processing.formats.common.netcdf import LIBRARY_LOCK, NetcdfFile
 from processing.formats.registry import read_records
 from processing.moist.chain import kept_background
+from processing.retrieval.inversion.model_background import column_text
+from processing.retrieval.provenance import COLUMN_ATTRIBUTE
 
 # Files hold single precision, and another machine's libraries may round differently.
 TOLERANCE = 1e-5
@@ -80,6 +85,16 @@ def _largest_change(name: str, old: Array | None, new: Array | None) -> float | 
     return float(np.nanmax(np.abs(new - old) / np.maximum(np.abs(old), _smallest_scale(name)), initial=0.0))
 
 
+def _column_of(session: Session, store: Store, product: Product) -> str:
+    """The model column that a dry profile was made with. Without a file to keep it, today's must serve."""
+    if product.file is None:
+        background = background_if_any(session, product.occultation_id)
+        return column_text(background.values) if background.files else ""
+    _, content = contents.original(store, product)
+    with LIBRARY_LOCK, closing(NetcdfFile(content)) as file:
+        return file.text(COLUMN_ATTRIBUTE)
+
+
 def _again(session: Session, store: Store, product: Product, source: Product) -> tuple[Record, bytes]:
     """Make a product again with the orbits, clocks or background that it had, whatever has arrived since."""
     record = contents.record_of(store, source)
@@ -94,7 +109,9 @@ def _again(session: Session, store: Store, product: Product, source: Product) ->
             record, background, background_files_of(session, product), source, product.version
         )
     if not isinstance(record, RawPhase):
-        return making.profile_file(record, source, product.version)
+        files = background_files_of(session, product)
+        column = _column_of(session, store, product) if files else ""
+        return making.profile_file(record, source, product.version, None, column, files)
     used = {row.gnss_id: listing_of(row.gnss) for row in inputs_of(session, product.id) if not row.refusal}
     inputs = making.inputs_for(store, record, product.version, list(used.values()))
     make = making.density_file if product.kind == "electron-density" else making.excess_file

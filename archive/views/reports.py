@@ -14,6 +14,7 @@ from typing_extensions import TypedDict
 from archive.catalogue.packing import unpack
 from archive.catalogue.tables.products import Version
 from archive.catalogue.tables.validation import Alert, Report, ReportStatistics
+from archive.catalogue.versions import has_model_background
 from archive.connection import Archive
 from archive.core.csv_cells import cell
 from archive.core.errors import NotFoundError
@@ -161,6 +162,8 @@ def _notes(session: Session, report: Report) -> list[str]:
             "There are no reference data for these profiles, so nothing was compared and their "
             "accuracy is unknown."
         ]
+    if summary["compared"]["ecmwf"] and has_model_background(report.version):
+        notes.append("ECMWF is this version's background, so O-B against it is not independent above 25 km.")
     moist = summary.get("moist")
     if moist and moist.get("compared"):
         notes.append(

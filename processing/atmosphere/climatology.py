@@ -1,4 +1,4 @@
-"""Refractivity and bending angle of the MSISE-00 atmosphere at one place and time."""
+"""Refractivity and bending angle of an MSIS atmosphere at one place and time."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -17,6 +17,8 @@ from processing.recipes.recipe import ClimatologyOptions
 _MODEL_HEIGHTS = np.arange(0.0, 180_001.0, 1000.0)
 # Reaches under the surface, because a moist atmosphere's rays and the geoid both can.
 _HEIGHTS = np.arange(-2000.0, 180_001.0, 50.0)
+# By the value of `climatology.model`: the name in messages, and the version in pymsis.
+_MODELS = {"msise-00": ("MSISE-00", 0), "msis-2.1": ("MSIS 2.1", 2.1)}
 
 
 @dataclass(frozen=True)
@@ -60,10 +62,20 @@ def _splined(values: Array) -> tuple[Array, Array]:
     return spline(inside) + slope * (_HEIGHTS - inside), slope
 
 
+def _from_logarithm(values: Array, radius: float) -> Climatology:
+    """Make the profile whose refractivity has this logarithm on `_MODEL_HEIGHTS`."""
+    logarithm, slope = _splined(values)
+    excess = 1e-6 * np.exp(logarithm)
+    impact = (1 + excess) * (radius + _HEIGHTS)
+    gradient = excess * slope / (1 + excess) / (1 + excess + (radius + _HEIGHTS) * excess * slope)
+    return Climatology(_HEIGHTS, 1e6 * excess, impact, bending_from_gradient(impact, gradient))
+
+
 def climatology(
     time: datetime, latitude: float, longitude: float, radius: float, options: ClimatologyOptions
 ) -> Climatology:
-    """Compute the MSISE-00 profile at a UTC time and place (degrees), for a radius of curvature (m)."""
+    """Compute the MSIS profile at a UTC time and place (degrees), for a radius of curvature (m)."""
+    name, version = _MODELS[options.model]
     # Given its indices, pymsis downloads nothing.
     model = pymsis.calculate(
         np.datetime64(time.replace(tzinfo=None)),
@@ -73,15 +85,20 @@ def climatology(
         [options.solar_flux],
         [options.solar_flux],
         [[options.geomagnetic_index] * 7],
-        version=0,
+        version=version,
     )
     density = model[..., pymsis.Variable.MASS_DENSITY].ravel().astype(float)
     if not (density > 0).all():
         raise RetrievalError(
-            "MSISE-00 gives no atmosphere here with the recipe's solar and geomagnetic indices"
+            f"{name} gives no atmosphere here with the recipe's solar and geomagnetic indices"
         )
-    logarithm, slope = _splined(np.log(DRY_COEFFICIENT * DRY_GAS_CONSTANT * density))
-    excess = 1e-6 * np.exp(logarithm)
-    impact = (1 + excess) * (radius + _HEIGHTS)
-    gradient = excess * slope / (1 + excess) / (1 + excess + (radius + _HEIGHTS) * excess * slope)
-    return Climatology(_HEIGHTS, 1e6 * excess, impact, bending_from_gradient(impact, gradient))
+    return _from_logarithm(np.log(DRY_COEFFICIENT * DRY_GAS_CONSTANT * density), radius)
+
+
+def adjusted(profile: Climatology, height: Array, refractivity: Array, radius: float) -> Climatology:
+    """Return a profile with this refractivity at these ascending heights above the ellipsoid (m).
+
+    Above and below them it is `profile`, scaled to meet the nearest. That keeps its temperature there.
+    """
+    change = np.interp(_MODEL_HEIGHTS, height, np.log(refractivity / profile.refractivity_at(height)))
+    return _from_logarithm(np.log(profile.refractivity_at(_MODEL_HEIGHTS)) + change, radius)

@@ -59,7 +59,7 @@ QUANTITIES = {
     "bending_angle_l2": Quantity("impact", "bending angle of the second frequency", "rad"),
     "second_order_bending_angle": Quantity("impact", "second-order ionospheric bending, removed", "rad"),
     "optimised_bending_angle": Quantity("impact", "bending angle blended with climatology", "rad"),
-    "background_bending_angle": Quantity("impact", "bending angle of the climatology", "rad"),
+    "background_bending_angle": Quantity("impact", "bending angle of the background", "rad"),
     "climatology_weight": Quantity("impact", "weight of climatology in the optimised bending angle", "1"),
     "impact_latitude": Quantity("impact", "tangent point latitude of each ray", "degrees_north", "latitude"),
     "impact_longitude": Quantity(

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, ValidationInfo, field_validator
 
 from processing.recipes.base import Options, number
 from processing.recipes.ionosphere_options import ElectronDensityOptions, SingleFrequencyOptions
@@ -159,10 +159,15 @@ class IonosphereOptions(Options):
 
 
 class ClimatologyOptions(Options):
-    """The `[climatology]` table: the fixed solar and geomagnetic indices given to MSISE-00."""
+    """The `[climatology]` table: the empirical atmosphere, and its fixed solar and geomagnetic indices."""
 
-    solar_flux: float = number(150.0, 50, 400, "Solar radio flux F10.7 given to MSISE-00 (solar flux units).")
-    geomagnetic_index: float = number(4.0, 0, 400, "Geomagnetic index Ap given to MSISE-00.")
+    model: Literal["msise-00", "msis-2.1"] = Field(
+        "msise-00",
+        description="The empirical atmosphere: NRLMSISE-00 or NRLMSIS 2.1. The licence of MSIS 2 does not "
+        "allow commercial use without NRL's consent.",
+    )
+    solar_flux: float = number(150.0, 50, 400, "Solar radio flux F10.7 given to MSIS (solar flux units).")
+    geomagnetic_index: float = number(4.0, 0, 400, "Geomagnetic index Ap given to MSIS.")
     warming_allowance: float = number(
         0.0,
         0,
@@ -192,6 +197,11 @@ class OptimisationOptions(Options):
         description="Whether the `transition` method shifts the bending angles to meet climatology at the "
         "transition height.",
     )
+    background: Literal["climatology", "ecmwf"] = Field(
+        "climatology",
+        description="What the bending angles are combined with. `ecmwf` is the collocated model column, "
+        "continued by climatology above its top. O-B against that model is then not independent.",
+    )
     fit: Literal["scale-and-tilt", "temperature"] = Field(
         "scale-and-tilt",
         description="How the background is fitted to the data. `scale-and-tilt` uses the 20 km above "
@@ -210,6 +220,13 @@ class OptimisationOptions(Options):
     noise_correlation: float = number(
         1000.0, 1, 50e3, "Vertical correlation length of the noise in observed bending angle (m)."
     )
+
+    @field_validator("background")
+    @classmethod
+    def _suits_the_method(cls, background: str, info: ValidationInfo) -> str:
+        if background == "ecmwf" and info.data.get("method") == "transition":
+            raise ValueError("the method `transition` uses only climatology")
+        return background
 
 
 class OutputOptions(Options):

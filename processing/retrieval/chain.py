@@ -36,14 +36,24 @@ def retrieve(record: Record, recipe: Recipe | None = None) -> Profile:
     A profile that fails a check is still returned, with the check in `checks`. Raises `RetrievalError` if no
     profile can be made, and its subclass `RejectedError` if a failed check is the reason.
     """
-    recipe = recipe or load_recipe()
+    return retrieve_with_column(record, recipe or load_recipe(), "")
+
+
+def retrieve_with_column(record: Record, recipe: Recipe, model_column: str) -> Profile:
+    """Retrieve as `retrieve` does, with the ECMWF column that `optimisation.background = "ecmwf"` uses.
+
+    `model_column` is from `model_background.column_text`, or empty if the event has no column.
+    """
     if isinstance(record, RawPhase):
         raise RetrievalError("raw phase must first be made into excess phase, with orbits and clocks")
     checks = [check for check in record.checks if check.name in _INHERITED_CHECKS]
     inherited = len(checks)
     try:
-        method = retrieve_density if _sounds_the_ionosphere(record) else _retrieve_neutral
-        return replace(method(record, recipe, checks), assumptions=record.assumptions)
+        if _sounds_the_ionosphere(record):
+            profile = retrieve_density(record, recipe, checks)
+        else:
+            profile = _retrieve_neutral(record, recipe, checks, model_column)
+        return replace(profile, assumptions=record.assumptions)
     except RetrievalError as error:
         if isinstance(error, RejectedError) or not failed_names(checks[inherited:]):
             raise
@@ -77,7 +87,9 @@ def _bending_from_phase(phase: ExcessPhase, recipe: Recipe, checks: list[Check])
     return bending, True
 
 
-def _retrieve_neutral(record: ExcessPhase | Profile, recipe: Recipe, checks: list[Check]) -> Profile:
+def _retrieve_neutral(
+    record: ExcessPhase | Profile, recipe: Recipe, checks: list[Check], model_column: str
+) -> Profile:
     """Retrieve a dry profile of the neutral atmosphere."""
     single_frequency: bool | None
     if isinstance(record, ExcessPhase):
@@ -95,7 +107,7 @@ def _retrieve_neutral(record: ExcessPhase | Profile, recipe: Recipe, checks: lis
     transition = None
     if recipe.optimisation.method == "transition":
         bending, transition = with_transition(bending, record.event.time, recipe, checks)
-    by_altitude, by_impact = invert(bending, recipe, checks, transition)
+    by_altitude, by_impact = invert(bending, recipe, checks, transition, model_column)
     site = bending.site
     waves = bending.source.optics.waves if bending.source else None
     profile = Profile(

@@ -11,6 +11,7 @@ from processing.quality import profile_checks
 from processing.recipes.recipe import Recipe
 from processing.retrieval.bending.stage import Bending
 from processing.retrieval.inversion import optimisation
+from processing.retrieval.inversion.model_background import model_background
 from processing.retrieval.inversion.smoothed_noise import smoothed_smean_and_stdv
 from processing.retrieval.inversion.transition import Transition
 from processing.retrieval.signal.samples import ATMOSPHERE_TOP
@@ -18,7 +19,11 @@ from processing.retrieval.uncertainty.estimates import uncertainties
 
 
 def invert(
-    bending: Bending, recipe: Recipe, checks: list[Check], transition: Transition | None = None
+    bending: Bending,
+    recipe: Recipe,
+    checks: list[Check],
+    transition: Transition | None = None,
+    model_column: str = "",
 ) -> tuple[Column, Column]:
     """Optimise and invert bending angles, and append the profile's QC checks to `checks`.
 
@@ -39,8 +44,12 @@ def invert(
     checks += smoothed_smean_and_stdv(*measured, limits)
     checks.append(profile_checks.bending_departure(*measured, limits))
 
+    # QC keeps to climatology, so that its limits mean the same with every background.
+    first_guess = background
+    if recipe.optimisation.background == "ecmwf":
+        first_guess = model_background(bending, model_column, checks).bending_at(impact)
     blend = optimisation.blend(
-        height, observed, background, recipe.optimisation, transition.height if transition else np.inf
+        height, observed, first_guess, recipe.optimisation, transition.height if transition else np.inf
     )
     optimised = blend.of(observed)
     log_index = log_index_from_bending(impact, optimised)
@@ -107,7 +116,7 @@ def invert(
         local_spectral_width=uncertainty.local_spectral_width[kept],
         climatology_weight=blend.climatology_weight()[kept],
         optimised_bending_angle=optimised[kept],
-        background_bending_angle=background[kept],
+        background_bending_angle=first_guess[kept],
     )
     assert by_altitude is not None
     assert by_impact is not None

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from processing.core.records import Record
 from processing.recipes.recipe import Recipe
 
+COLUMN_ATTRIBUTE = "background_refractivity"
 _SOURCES = {
     "raw-phase": "Made by Occulta from raw phase",
     "excess-phase": "Retrieved by Occulta from excess phase",
@@ -26,9 +27,18 @@ def provenance(recipe: Recipe, source: Record, input_file: str, input_sha256: st
     return attributes
 
 
+def _listed(files: Iterable[tuple[str, str]]) -> str:
+    return "\n".join(f"{sha256}  {name}" for sha256, name in sorted(files))
+
+
 def background_provenance(files: Iterable[tuple[str, str]]) -> dict[str, str]:
     """Return the attributes of a moist profile, given the SHA-256 and name of each model file used."""
     return {
         "source": "Retrieved by Occulta by 1D-Var, from refractivity and an ECMWF column",
-        "background_files": "\n".join(f"{sha256}  {name}" for sha256, name in sorted(files)),
+        "background_files": _listed(files),
     }
+
+
+def column_provenance(column: str, files: Iterable[tuple[str, str]]) -> dict[str, str]:
+    """Return the attributes of a dry profile whose background is this model column, unless it is empty."""
+    return {COLUMN_ATTRIBUTE: column, "background_files": _listed(files)} if column else {}

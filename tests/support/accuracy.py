@@ -10,6 +10,8 @@ from processing.geodesy.sphere import distance
 from processing.retrieval import retrieve
 from tests.support.samples import difference, levels
 
+UPPER_LAYERS = ((20e3, 25e3), (25e3, 30e3), (30e3, 35e3), (35e3, 40e3))
+
 
 def against_centre(altitude, ours, theirs):
     """`ours` is anything that gives arrays by name."""
@@ -27,13 +29,29 @@ def against_centre(altitude, ours, theirs):
     )
 
 
-def from_bending(data):
+def _unflagged(data):
     records = [*read_file(data / "occultation/atmPrf"), *read_file(data / "occultation/bufr")]
+    return [each for each in records if verdict(each.checks) == "good" and each.by_altitude is not None]
+
+
+def from_bending(data):
     return [
         difference(levels(retrieve(record), "refractivity"), levels(record, "refractivity"), 8e3, 25e3)
-        for record in records
-        if verdict(record.checks) == "good" and record.by_altitude is not None
+        for record in _unflagged(data)
     ]
+
+
+def layer_means(ours, theirs, name="refractivity"):
+    """The mean of ours minus theirs in each of `UPPER_LAYERS`: in per cent, or in kelvin for temperature."""
+    altitude, expected = levels(theirs, name)
+    values = np.interp(altitude, *levels(ours, name))
+    change = values - expected if name == "dry_temperature" else 100 * (values / expected - 1)
+    return [np.nanmean(change[(altitude >= low) & (altitude < high)]) for low, high in UPPER_LAYERS]
+
+
+def aloft_from_bending(data, recipe):
+    """The `layer_means` of refractivity against the centre's own, as (profile, layer)."""
+    return np.array([layer_means(retrieve(record, recipe), record) for record in _unflagged(data)])
 
 
 def against_truth(data, transmitter):

@@ -22,6 +22,8 @@ blueprint = Blueprint("pages", __name__)
 _MEANINGS = {
     "centre_flag": "The originating centre's own verdict: 1 if it flagged the data.",
     "physical_range": "The number of an imported profile's levels whose values are physically impossible.",
+    "model_column": "The top of the ECMWF column that is this profile's background. O-B against that model "
+    "is not independent.",
     "smean_smoothed": "SMEAN after a 3 km running mean.",
     "stdv_smoothed": "STDV after a 3 km running mean. This is the one to compare with a centre's.",
     **{name: re.sub(r" \(.*?\)", "", field.description or "") for name, field in Limits.model_fields.items()},

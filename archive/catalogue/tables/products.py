@@ -313,7 +313,8 @@ class ProductInput(Base):
     # What the run restricted its inputs to. A better input must meet the same to make the product stale.
     only_kind: Mapped[str | None]
     only_version: Mapped[int | None] = mapped_column(Integer)
-    # Of a moist profile: the `basis` of the collocation that gave its background, and that one's files.
+    # Of a profile with a model background: the `basis` of the collocation that gave it, and that one's files.
+    # Both are empty for a dry profile that had to do without.
     background_basis: Mapped[str | None]
     background_files: Mapped[list[int] | None] = mapped_column(ARRAY(BigInteger))
 
