@@ -11,13 +11,11 @@ from processing.core.arrays import Array
 from processing.core.checks import Check, judge
 from processing.gnss.signals import second_coefficient
 from processing.recipes.recipe import Recipe
-from processing.retrieval.bending.l2_choice import choose_l2, extrapolation_error
+from processing.retrieval.bending.l2_choice import BLEND_DEPTH, choose_l2, extrapolation_error
 from processing.retrieval.bending.levels import Rays, Site
 from processing.retrieval.signal.breaks import NEEDED_TOP
 from processing.retrieval.signal.second_frequency import degraded_below
 
-# The measured difference gives way to the fitted line over this depth (m).
-_BLEND_DEPTH = 2e3
 _LEAST_FIT_DEPTH = 2e3
 # The widths of running mean that are tried, as fractions of `ionosphere.smoothing`.
 _SMOOTHING_FRACTIONS = (1.0, 0.5, 0.25, 0.125, 0.0)
@@ -43,7 +41,7 @@ _SMOOTHING_RULES = {
 
 def _measured_weight(height: Array, bottom: float) -> Array:
     """Return the weight of the measured L1 minus L2 difference. The rest comes from the fitted line."""
-    return np.clip((height - bottom) / _BLEND_DEPTH, 0, 1)
+    return np.clip((height - bottom) / BLEND_DEPTH, 0, 1)
 
 
 @dataclass(frozen=True)
@@ -148,6 +146,8 @@ def dual_frequency(
     checks += [loss, largest_difference]
     bottom = float(height[used][0])
     fitted = used & (height <= bottom + options.fit_depth)
+    if choice is not None:
+        fitted &= height < max(choice.calm_top, bottom + 10e3)
     # A short stretch gives a level but no trustworthy slope.
     degree = 1 if np.ptp(height[fitted]) >= min(options.fit_depth, 10e3) - step else 0
     line = polynomial.polyval(height, polynomial.polyfit(height[fitted], difference[fitted], degree))
@@ -156,8 +156,6 @@ def dual_frequency(
     departures[:, used] = [
         uniform_filter1d((difference - line)[used], width, mode="reflect") for width in widths
     ]
-    if choice is not None:
-        departures[:, used] += choice.detail[used] * ((difference - line)[used] - departures[:, used])
     smooth = line + departures * _measured_weight(height, bottom)
     candidates = rays.l1 + (coefficient + options.kappa * smooth) * smooth
     quiet = used & (height >= 60e3) & (height <= NEEDED_TOP)
@@ -165,9 +163,11 @@ def dual_frequency(
     correction = Correction(coefficient, widths[best] * step, bottom, height[fitted][-1], degree)
     if choice is None:
         return candidates[best], correction
-    check, lowest = extrapolation_error(height, rays, bottom, coefficient, recipe)
+    check, lowest = extrapolation_error(height, rays, fitted, coefficient, recipe)
     checks.append(check)
-    corrected = np.where(height >= lowest, candidates[best], np.nan)
+    # The last candidate is not smoothed at all.
+    corrected = candidates[best] + choice.detail * (candidates[-1] - candidates[best])
+    corrected[height < lowest] = np.nan
     return corrected, replace(correction, detail=(height, choice.detail))
 
 

@@ -95,17 +95,23 @@ def _second_order(
     return term
 
 
-def _with_residuals_checked(bending: Bending, rays: Rays, recipe: Recipe, checks: list[Check]) -> Bending:
+def _with_residuals_checked(
+    bending: Bending, rays: Rays, coefficient: float, recipe: Recipe, checks: list[Check]
+) -> Bending:
     """Check what clocks and scintillation have left, and cut off the levels that scintillation spoils."""
     impact = bending.impact_parameter
     height = impact - bending.site.sea_level
-    measured = height, bending.values["bending_angle"], bending.climatology.bending_at(impact)
+    background = bending.climatology.bending_at(impact)
     levels = np.searchsorted(rays.impact_parameter, impact)
-    checks.append(residual_checks.clock_wander(*measured, rays.difference[levels], recipe.quality))
+    difference = rays.difference[levels]
+    unsmoothed = rays.l1[levels] + coefficient * difference
+    checks.append(residual_checks.clock_wander(height, unsmoothed, background, difference, recipe.quality))
     if (evidence := rays.l2_evidence) is None:
         return bending
     scintillating = np.interp(rays.clock[levels], evidence.clock, evidence.scintillating) > 0
-    check, ceiling = residual_checks.scintillation(*measured, scintillating, recipe.quality)
+    check, ceiling = residual_checks.scintillation(
+        height, bending.values["bending_angle"], background, scintillating, recipe.quality
+    )
     checks.append(check)
     kept = height <= ceiling
     values = {name: array[kept] for name, array in bending.values.items()}
@@ -143,7 +149,7 @@ def from_phase(phase: ExcessPhase, recipe: Recipe, checks: list[Check]) -> Bendi
     top = float(bending.impact_parameter[-1] - site.sea_level)
     checks.append(judge("phase_top", top, "at least", recipe.quality.phase_top, "m"))
     if correction is not None:
-        bending = _with_residuals_checked(bending, rays, recipe, checks)
+        bending = _with_residuals_checked(bending, rays, correction.coefficient, recipe, checks)
     return replace(bending, source=PhaseSource(traced, geometry, correction))
 
 

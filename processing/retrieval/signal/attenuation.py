@@ -8,6 +8,7 @@ the acceleration of its phase. A fault in a clock or a tracking loop changes the
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from processing.core.arrays import Array
 from processing.retrieval.signal.filters import running_mean
@@ -15,7 +16,8 @@ from processing.retrieval.signal.filters import running_mean
 # Changes are measured over this time, in which a ray crosses about one Fresnel zone (s).
 CHANGE_SECONDS = 0.34
 # Slower changes are left out, because the antenna's gain varies too (s).
-_TREND_SECONDS = 4.0
+TREND_SECONDS = 8.0
+_LEAST_SECONDS = 6.0
 # The peak of three running means in a row, relative to that of one.
 _KERNEL_PEAK = 0.75
 
@@ -33,6 +35,11 @@ class Stretch:
     def __getitem__(self, samples: slice) -> "Stretch":
         return Stretch(self.clock[samples], self.height[samples], self.acceleration[samples], self.interval)
 
+    def span(self, values: Array) -> slice | None:
+        """Return the one run of samples that have values, or None if it is too short to judge."""
+        known = np.flatnonzero(np.isfinite(values))
+        return slice(known[0], known[-1] + 1) if known.size * self.interval >= _LEAST_SECONDS else None
+
     def samples(self, seconds: float) -> int:
         """Return the odd number of samples in this time."""
         return max(round(seconds / self.interval), 1) | 1
@@ -40,6 +47,10 @@ class Stretch:
     def mean(self, values: Array, seconds: float) -> Array:
         """Return the running mean over this time."""
         return running_mean(values, self.samples(seconds))
+
+    def near(self, marked: Array, seconds: float) -> Array:
+        """Mark the samples whose window of this length holds a marked one."""
+        return maximum_filter1d(marked, self.samples(seconds)) if marked.any() else marked
 
     def change(self, acceleration: Array, seconds: float = CHANGE_SECONDS) -> Array:
         """Smooth an acceleration into the change of Doppler about each sample. A step peaks at its size."""
@@ -80,9 +91,9 @@ def follows_amplitude(snr: Array) -> bool:
 def doppler_changes(stretch: Stretch, phase: Array, snr: Array | None) -> DopplerChanges:
     """Compare one frequency's phase, less the expected phase, with its SNR."""
     whole = stretch.phase_change(phase) + stretch.change(stretch.acceleration)
-    trend = stretch.mean(whole, _TREND_SECONDS)
+    trend = stretch.mean(whole, TREND_SECONDS)
     if snr is None:
         return DopplerChanges(whole - trend, None)
     intensity = stretch.change(snr**2)
-    usual = np.maximum(stretch.mean(intensity, _TREND_SECONDS), 1e-30)
+    usual = np.maximum(stretch.mean(intensity, TREND_SECONDS), 1e-30)
     return DopplerChanges(whole - trend, trend * (intensity / usual - 1))

@@ -18,19 +18,14 @@ from processing.retrieval.signal.l2_evidence import L2Evidence, l2_evidence
 from processing.retrieval.signal.phase_preparation import CleanPhase
 from processing.retrieval.signal.samples import Samples
 
-_LEAST_SECONDS = 6.0
 # Multipath begins about this far above `phase.troposphere_top`, and the amplitude then says little (m).
 _MULTIPATH_MARGIN = 2e3
 # The data this near to a step are cut with it (s).
 _STEP_MARGIN = 0.3
 # Below a high step, the Doppler over this time shows which side of the step is right (s).
 _LEVEL_SECONDS = 2.0
-
-
-def _span(phase: Array, interval: float) -> slice | None:
-    """Return the one stretch of samples that have phase, or None if it is too short to judge."""
-    known = np.flatnonzero(np.isfinite(phase))
-    return slice(known[0], known[-1] + 1) if known.size * interval >= _LEAST_SECONDS else None
+# Two measured amplitudes differ from sample to sample by far more than this fraction.
+_SAME_AMPLITUDE = 1e-5
 
 
 def _amplitude(snr: Array, samples: Samples, stretch: Stretch) -> Array | None:
@@ -71,6 +66,54 @@ def _step_break(steps: Array, stretch: Stretch, corrected: Array, recipe: Recipe
     )
 
 
+def _is_copy(snr_l2: Array, snr_l1: Array) -> bool:
+    """Whether L2's SNR is only L1's, scaled."""
+    return median(np.abs(np.diff(np.log(snr_l2 / snr_l1)))) < _SAME_AMPLITUDE
+
+
+def _tested_l2(
+    clean: CleanPhase, span: slice, grid: Stretch, phase: ExcessPhase, samples: Samples
+) -> tuple[L2Evidence, Array]:
+    """Return the evidence on L2 over its `span` of the grid, and the correction to L1's changes of Doppler."""
+    stretch = grid[span]
+    snr_l1, snr_l2 = (_amplitude(snr, samples, stretch) for snr in (phase.snr_l1, phase.snr_l2))
+    if snr_l1 is not None and snr_l2 is not None and _is_copy(snr_l2, snr_l1):
+        snr_l2 = None
+    l1 = doppler_changes(stretch, clean.l1[span], snr_l1)
+    l2 = doppler_changes(stretch, clean.l2[span], snr_l2)
+    coefficient = second_coefficient((phase.frequency_l1, phase.frequency_l2))
+    thermal = _thermal_variance(phase, clean, stretch, snr_l2)
+    evidence = l2_evidence(stretch, l1, l2, coefficient, thermal, clean.scintillating[span])
+    return evidence, coefficient * (l2.measured - l1.measured)
+
+
+def _without_steps(
+    clean: CleanPhase, correction: Array, grid: Stretch, phase: ExcessPhase, samples: Samples, recipe: Recipe
+) -> tuple[CleanPhase, Check]:
+    """Return the phase without what a Doppler step spoils, and the check `doppler_step`."""
+    limit = recipe.quality.doppler_step
+    span = grid.span(clean.l1)
+    snr = None if span is None else _amplitude(phase.snr_l1, samples, grid[span])
+    if span is None or snr is None:
+        return clean, judge("doppler_step", None, "at most", limit, "m/s", "too little amplitude is recorded")
+    stretch, l1 = grid[span], clean.l1[span]
+    steps = doppler_steps(stretch, l1, doppler_changes(stretch, l1, snr), correction[span], limit)
+    multipath = stretch.height < recipe.phase.troposphere_top + _MULTIPATH_MARGIN
+    steps[multipath | clean.scintillating[span]] = 0.0
+    coefficient = second_coefficient((phase.frequency_l1, phase.frequency_l2))
+    found = _step_break(steps, stretch, l1 - coefficient * (clean.l2[span] - l1), recipe)
+    if not steps.any():
+        return clean, found.check
+    margin = stretch.samples(_STEP_MARGIN)
+    broken = found.stop < steps.size
+    cut = np.zeros(clean.l1.size)
+    if found.start:
+        cut[: span.start + found.start + margin] = np.nan
+    if broken:
+        cut[span.start + found.stop - margin :] = np.nan
+    return replace(clean, l1=clean.l1 + cut, l2=clean.l2 + cut, broken=clean.broken or broken), found.check
+
+
 def cross_checked(
     clean: CleanPhase,
     phase: ExcessPhase,
@@ -81,52 +124,16 @@ def cross_checked(
 ) -> tuple[CleanPhase, L2Evidence | None]:
     """Return the phase without what a Doppler step spoils, and the evidence on L2, as the recipe asks."""
     find_steps = recipe.phase.faults == "beyond-scintillation"
-    test_l2 = recipe.ionosphere.degraded_l2 == "test"
-    interval = samples.geometry.interval
-    span = _span(clean.l1, interval)
-    if span is None or not (find_steps or test_l2):
+    if not find_steps and recipe.ionosphere.degraded_l2 != "test":
         return clean, None
+    interval = samples.geometry.interval
     acceleration = expected.doppler_slope * np.gradient(expected.height, interval)
-    stretch = Stretch(expected.clock, expected.height, acceleration, interval)[span]
-    first, second = clean.l1[span], clean.l2[span]
-    scintillating = clean.scintillating[span]
-    coefficient = second_coefficient((phase.frequency_l1, phase.frequency_l2))
-    snr_l1 = _amplitude(phase.snr_l1, samples, stretch)
-    l1 = doppler_changes(stretch, first, snr_l1)
-    l2 = evidence = None
-    if with_l2 := _span(second, interval):
-        shared = stretch[with_l2]
-        snr_l2 = _amplitude(phase.snr_l2, samples, shared)
-        if snr_l1 is not None and snr_l2 is not None and _is_copy(snr_l2, snr_l1[with_l2]):
-            snr_l2 = None
-        l2 = doppler_changes(shared, second[with_l2], snr_l2)
-        # The same ends as L2 has, so that the filters treat both alike.
-        l1_shared = doppler_changes(shared, first[with_l2], None if snr_l1 is None else snr_l1[with_l2])
-        thermal = _thermal_variance(phase, clean, shared, snr_l2)
-        evidence = l2_evidence(shared, l1_shared, l2, coefficient, thermal, scintillating[with_l2])
-    if not find_steps:
-        return clean, evidence
-    limit = recipe.quality.doppler_step
-    if snr_l1 is None:
-        checks.append(judge("doppler_step", None, "at most", limit, "m/s", "the record has no amplitude"))
-        return clean, evidence
-
-    steps = doppler_steps(stretch, (first, second), l1, l2, with_l2 or slice(0), coefficient, limit)
-    steps[scintillating | (stretch.height < recipe.phase.troposphere_top + _MULTIPATH_MARGIN)] = 0.0
-    found = _step_break(steps, stretch, first - coefficient * (second - first), recipe)
-    checks.append(found.check)
-    if not steps.any():
-        return clean, evidence
-    margin = stretch.samples(_STEP_MARGIN)
-    broken = found.stop < steps.size
-    index = np.arange(clean.l1.size) - span.start
-    kept = (index >= found.start + (margin if found.start else 0)) & (
-        index < found.stop - (margin if broken else 0)
-    )
-    cut = {name: np.where(kept, getattr(clean, name), np.nan) for name in ("l1", "l2")}
-    return replace(clean, l1=cut["l1"], l2=cut["l2"], broken=clean.broken or broken), evidence
-
-
-def _is_copy(snr_l2: Array, snr_l1: Array) -> bool:
-    """Whether L2's SNR is only L1's, scaled."""
-    return median(np.abs(np.diff(np.log(snr_l2 / snr_l1)))) < 1e-5
+    grid = Stretch(expected.clock, expected.height, acceleration, interval)
+    evidence = None
+    correction = np.full(grid.clock.size, np.nan)
+    if with_l2 := grid.span(clean.l2):
+        evidence, correction[with_l2] = _tested_l2(clean, with_l2, grid, phase, samples)
+    if find_steps:
+        clean, check = _without_steps(clean, correction, grid, phase, samples, recipe)
+        checks.append(check)
+    return clean, evidence

@@ -11,13 +11,15 @@ from processing.core.arrays import MAD_TO_SIGMA, Array
 from processing.retrieval.signal.attenuation import CHANGE_SECONDS, DopplerChanges, Stretch
 
 # A step must exceed this many standard deviations of the unexplained changes within this time about it (s).
-_SIGMAS = 6.0
-_NOISE_SECONDS = 8.0
+_SIGMAS = 5.0
+_NOISE_SECONDS = 12.0
 _NOISE_SAMPLING = 0.1
 # A layer far from the tangent point changes the amplitude by a share more or less than predicted.
-_DISPLACED_LAYER = 0.5
+_DISPLACED_LAYER = 0.4
+# A layer is the part of the implied change that is faster than this (s).
+_LAYER_SECONDS = 2.0
 # At least this share of a step must happen within the first time, and remain over the second (s).
-_LEAST_SHARE = 0.5
+_LEAST_SHARE = 0.35
 _SHARP_SECONDS = 0.14
 _LASTING_SECONDS = 1.4
 # The filters are one-sided this near to the ends (s).
@@ -32,9 +34,8 @@ def _noise(stretch: Stretch, unexplained: Array) -> Array:
     return MAD_TO_SIGMA * np.repeat(sparse, stride)[: unexplained.size]
 
 
-def _steps(stretch: Stretch, phase: Array, measured: Array, implied: Array, least: float) -> Array:
+def _steps(stretch: Stretch, unexplained: Array, sharp: Array, implied: Array, least: float) -> Array:
     """Return the size of the step at each sample of one signal (m/s), and 0 where there is none."""
-    unexplained = measured - implied
     size = np.abs(unexplained)
     edge = stretch.samples(_EDGE_SECONDS)
     size[:edge] = size[-edge:] = 0.0
@@ -44,8 +45,8 @@ def _steps(stretch: Stretch, phase: Array, measured: Array, implied: Array, leas
     if found.any():
         near = stretch.samples(2 * CHANGE_SECONDS)
         found &= size == maximum_filter1d(size, near)
-        found &= size > _DISPLACED_LAYER * maximum_filter1d(np.abs(implied), near)
-        sharp = stretch.phase_change(phase, _SHARP_SECONDS)
+        layer = np.abs(implied - stretch.mean(implied, _LAYER_SECONDS))
+        found &= size > _DISPLACED_LAYER * maximum_filter1d(layer, near)
         lasting = stretch.mean(unexplained, _LASTING_SECONDS) * (_LASTING_SECONDS / CHANGE_SECONDS)
         for share in (sharp, lasting):
             found &= share * np.sign(unexplained) > _LEAST_SHARE * size
@@ -53,36 +54,25 @@ def _steps(stretch: Stretch, phase: Array, measured: Array, implied: Array, leas
 
 
 def doppler_steps(
-    stretch: Stretch,
-    phases: tuple[Array, Array],
-    l1: DopplerChanges,
-    l2: DopplerChanges | None,
-    with_l2: slice,
-    coefficient: float,
-    least: float,
+    stretch: Stretch, phase: Array, l1: DopplerChanges, correction: Array, least: float
 ) -> Array:
     """Return the size of each step of more than `least` (m/s) at its sample, and 0 at the others.
 
-    `l1` must have amplitude, and `l2` covers the samples `with_l2`. Steps are sought in L1, which is the less
-    noisy, and in the ionosphere-free combination, which is the quieter in a disturbed ionosphere.
+    `phase` and `l1` are L1's, which must have amplitude. `correction` is the ionospheric part of its changes
+    according to L2, and NaN without L2. Steps are sought in L1 as it is, and again without the part that follows
+    the correction, which is far quieter in a disturbed ionosphere.
     """
     assert l1.implied is not None
-    steps = _steps(stretch, phases[0], l1.measured, l1.implied, least)
-    if l2 is None:
-        return np.abs(steps)
-    measured, implied, own = l1.measured[with_l2], l1.implied[with_l2], steps[with_l2]
-    correction = coefficient * (l2.measured - measured)
-    own *= (own - correction) * np.sign(own) > _LEAST_SHARE * np.abs(own)
-    if l2.implied is not None:
-        first, second = (each[with_l2] for each in phases)
-        combined = _steps(
-            stretch[with_l2],
-            first - coefficient * (second - first),
-            measured - correction,
-            implied - coefficient * (l2.implied - implied),
-            least,
-        )
-        # A step in L2 alone is for the tests of L2, which can do without it.
-        in_l1 = (measured - implied) * np.sign(combined) > np.abs(combined) / 4
-        own[:] = np.where((own == 0) & in_l1, combined, own)
-    return np.abs(steps)
+    unexplained = l1.measured - l1.implied
+    sharp = stretch.phase_change(phase, _SHARP_SECONDS)
+    sharp -= stretch.mean(sharp, 2 * CHANGE_SECONDS)
+    steps = _steps(stretch, unexplained, sharp, l1.implied, least)
+    dispersive = (steps - correction) * np.sign(steps) < _LEAST_SHARE * np.abs(steps)
+    steps = np.where(dispersive, 0.0, np.abs(steps))
+    if with_l2 := stretch.span(correction):
+        stretch, correction, unexplained = stretch[with_l2], correction[with_l2], unexplained[with_l2]
+        power = np.maximum(stretch.mean(correction**2, _NOISE_SECONDS), 1e-12)
+        share = np.clip(stretch.mean(correction * unexplained, _NOISE_SECONDS) / power, -1, 1)
+        quiet = _steps(stretch, unexplained - share * correction, sharp[with_l2], l1.implied[with_l2], least)
+        steps[with_l2] = np.maximum(steps[with_l2], np.abs(quiet))
+    return steps

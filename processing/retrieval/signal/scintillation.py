@@ -11,7 +11,7 @@ from processing.retrieval.signal.filters import running_mean
 _WINDOW_SECONDS = 1.0
 # Scintillation is strong enough to disturb the phase from this RMS of log-amplitude, which is half of S4.
 _STRONG = 0.1
-# Below this impact height (m), the neutral atmosphere scintillates too, but alike on both frequencies.
+# Below this impact height (m), the neutral atmosphere scintillates too, but no more on L2 than on L1.
 _NEUTRAL_TOP = 40e3
 # A phase step of an eighth of a cycle comes with at least this step in log-amplitude, within two samples.
 _FADING_STEP = 0.2
@@ -42,12 +42,15 @@ def _log_amplitude(snr: Array) -> Array | None:
     return np.interp(np.arange(snr.size), known, np.log(snr[known])) if known.size else None
 
 
+def _variance(log_amplitude: Array, width: int, clip: float = np.inf) -> Array:
+    """Return the running variance, as the covariance of successive samples, which has no thermal noise."""
+    departure = np.clip(log_amplitude - running_mean(log_amplitude, width), -clip, clip)
+    return running_mean(departure * np.append(departure[1:], 0.0), width)
+
+
 def _is_strong(log_amplitude: Array, width: int) -> Array:
-    """Mark strong variation. The covariance of successive samples leaves thermal noise out."""
-    # The clip keeps a short dropout from counting as scintillation.
-    departure = np.clip(log_amplitude - running_mean(log_amplitude, width), -2 * _STRONG, 2 * _STRONG)
-    covariance = running_mean(departure * np.append(departure[1:], 0.0), width)
-    return maximum_filter1d(covariance, width) > _STRONG**2
+    """Mark strong variation. Its size is clipped, so that a short dropout does not count."""
+    return maximum_filter1d(_variance(log_amplitude, width, 2 * _STRONG), width) > _STRONG**2
 
 
 def find_scintillation(snr_l1: Array, snr_l2: Array, height: Array, rate: float) -> Scintillation:
@@ -60,7 +63,8 @@ def find_scintillation(snr_l1: Array, snr_l2: Array, height: Array, rate: float)
     strong = _is_strong(l1, width)
     ionospheric = height > _NEUTRAL_TOP
     if l2 is not None and (strong & ~ionospheric).any():
-        ionospheric |= (snr_l2 > 0) & _is_strong(l1 - l2, width)
+        stronger_on_l2 = _variance(l2, 2 * width + 1) > _variance(l1, 2 * width + 1)
+        ionospheric |= (snr_l2 > 0) & stronger_on_l2 & _is_strong(l1 - l2, width)
     strong &= ionospheric
     if not strong.any():
         return Scintillation.none(height.size)
