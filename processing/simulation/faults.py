@@ -127,8 +127,16 @@ def orbit_jump(phase: ExcessPhase) -> ExcessPhase:
 
 
 def weak_signal(phase: ExcessPhase) -> ExcessPhase:
-    """Divide the L1 SNR by 15, leaving the phase as it is."""
-    return replace(phase, snr_l1=phase.snr_l1 / 15, snr=None if phase.snr is None else phase.snr / 15)
+    """Divide the L1 SNR by 15, and add the thermal noise that the phase then has above the atmosphere.
+
+    Without that noise, a reader would take the SNR for one in the wrong unit.
+    """
+    snr = phase.snr_l1 / 15
+    radians = 1 / (np.nanpercentile(snr, 85) * np.sqrt(np.nanmedian(np.diff(phase.time))))
+    noise = radians * LIGHT_SPEED / (2 * np.pi * phase.frequency_l1) * _noise(phase)
+    return replace(
+        phase, phase_l1=phase.phase_l1 + noise, snr_l1=snr, snr=None if phase.snr is None else phase.snr / 15
+    )
 
 
 def late_start(phase: ExcessPhase) -> ExcessPhase:
