@@ -47,6 +47,7 @@ def _simulate(folder: Path, narrator: Narrator) -> None:
         f"Simulated {_OCCULTATIONS} occultations, with model fields and soundings, for {DAYS} days from "
         f"{FIRST_DAY:%Y-%m-%d}; none is a measurement.\n"
         f"  {expected['repaired']} have a fault to repair and {expected['failed']} one to reject. "
+        "Some sound ones have scintillation, an early loss of L2 or a stratospheric warming.\n  "
         f"On {BIASED_DAY:%Y-%m-%d} the orbits are 30 m too high, which only validation can detect."
     )
 

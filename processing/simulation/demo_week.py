@@ -13,6 +13,7 @@ from processing.simulation.faults import FAULTS
 from processing.simulation.files import sounding_text, write_model_fields, write_phase
 from processing.simulation.occultation import simulate
 from processing.simulation.orbits import Passage, passages
+from processing.simulation.rough.events import Condition, simulate_rough, suits
 
 FIRST_DAY = datetime(2025, 3, 20, tzinfo=UTC)
 DAYS = 7
@@ -22,6 +23,15 @@ _ORBIT_ERROR = 30.0
 # One occultation in so many has a fault, and one in so many begins a close pair.
 _FAULTY_EVERY = 10
 _PAIR_EVERY = 7
+# One in so many is sound but rough. These conditions take turns, and a polar one may have a warming instead.
+_ROUGH_EVERY = 10
+_ROUGH: tuple[Condition, ...] = (
+    "scintillation_70km",
+    "irregularities_28km",
+    "l2_lost_25km",
+    "scintillation_everywhere",
+)
+_WARMING_FROM = FIRST_DAY + timedelta(days=3)
 
 
 def _neighbour(every: list[Passage], index: int) -> int:
@@ -41,12 +51,26 @@ def _chosen(count: int) -> list[Passage]:
     return [every[index] for index in indices]
 
 
+def _condition(number: int, passage: Passage) -> Condition | None:
+    """Return the rough condition of an occultation, or None for a smooth one."""
+    turn, place = divmod(number, _ROUGH_EVERY)
+    if place != _ROUGH_EVERY - 1:
+        return None
+    if FIRST_DAY + timedelta(seconds=passage.seconds) > _WARMING_FROM and suits("sudden_warming", passage):
+        return "sudden_warming"
+    return _ROUGH[turn % len(_ROUGH)]
+
+
 def write_occultations(folder: Path, count: int) -> Iterator[str | None]:
     """Write `count` excess phase files, and yield the name of each one's fault, or None."""
     faults = list(FAULTS)
     for number, passage in enumerate(_chosen(count)):
         random = np.random.default_rng(number)
-        event = simulate(passage, FIRST_DAY, random, snr=random.uniform(600, 1400))
+        snr = random.uniform(600, 1400)
+        if condition := _condition(number, passage):
+            event = simulate_rough(passage, FIRST_DAY, random, condition, snr)
+        else:
+            event = simulate(passage, FIRST_DAY, random, snr)
         phase = event.phase
         if phase.event.time.date() == BIASED_DAY.date():
             shift = _ORBIT_ERROR * event.sphere.normal
