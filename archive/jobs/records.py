@@ -91,10 +91,12 @@ class RunRecord:
     def __init__(self, archive: Archive) -> None:
         self.archive = archive
         self._connection: Connection | None = None
+        self._driver: Any = None
 
     def _connect(self) -> Connection:
         self.release()
         self._connection = connection = self.archive.engine.connect()
+        self._driver = connection.connection.driver_connection
         # Closed for real afterwards, which frees the lock; and soon, if this machine vanishes.
         connection.detach()
         connection.execute(text("SET tcp_keepalives_idle = 30; SET tcp_keepalives_interval = 10"))
@@ -164,3 +166,6 @@ class RunRecord:
                 connection.execute(select(func.pg_advisory_unlock_all()))
             with suppress(SQLAlchemyError):
                 connection.close()
+            # After a signal in mid-query, SQLAlchemy drops a detached connection without closing it. Its
+            # transaction would keep the run's row locked against `end`.
+            self._driver.close()
