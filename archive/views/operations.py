@@ -10,6 +10,7 @@ from sqlalchemy.orm import Session
 from typing_extensions import TypedDict
 
 from archive.catalogue.runs import is_running
+from archive.catalogue.siblings import unindexed
 from archive.catalogue.tables.operations import Fetch, Worker
 from archive.catalogue.tables.products import ArchiveIdentity, File, Occultation, Product, Version
 from archive.catalogue.tables.runs import Run, Work
@@ -126,14 +127,16 @@ def health(archive: Archive) -> dict[str, bool]:
 
 def _failures(session: Session) -> list[FailureView]:
     since = func.now() - _RECENT
-    newest = select(func.max(Product.id)).scalar_subquery().correlate(None)
+    # Read first, since the planner takes a range with an unknown start for a third of the table.
+    newest = session.scalar(select(func.max(Product.id))) or 0
     queries: dict[str, Any] = {
         "retrieval": select(
             Product.created_at, Occultation.name + " in " + Version.name, Product.reason, Product.id
         )
         .join_from(Product, Occultation)
         .join_from(Product, Version)
-        .where(Product.id > newest - _LAST_PRODUCTS, Product.quality == "failed", Product.current),
+        .where(Product.id.between(newest - _LAST_PRODUCTS + 1, newest))
+        .where(Product.quality == "failed", unindexed(Product.current)),
         "fetch": select(Fetch.at, Fetch.address, Fetch.reason).where(Fetch.state.in_(("refused", "failed"))),
         "solution": select(
             SolutionRow.created_at, SolutionRow.subject, SolutionRow.reason, SolutionRow.id
