@@ -13,7 +13,7 @@ from processing.core.checks import Check, judge
 from processing.recipes.quality_limits import Limits
 
 # Clock wander is measured in this layer of impact height (m).
-_WANDER_LAYER = 60e3, 110e3
+_WANDER_LAYER = 60e3, 100e3
 # The ionospheric correction may leave this share of the structure in L1 minus L2.
 _RESIDUAL_IONOSPHERE = 0.3
 # Bending above the atmosphere is good to about this in a quiet ionosphere (rad).
@@ -23,7 +23,7 @@ _SCINTILLATION_LAYER = 20e3, 80e3
 # The atmosphere's own waves vary bending by less than this fraction.
 _NATURAL = 0.1
 # A profile that ends at this impact height is still good below 30 km (m).
-_LOWEST_CEILING = 45e3
+_LOWEST_CEILING = 40e3
 # A disturbed layer reaches down to where its error falls to this share of the limit.
 _LAYER_EDGE = 0.3
 # The depth of every running mean (m).

@@ -62,7 +62,7 @@ class Limits(Options):
         1e3,
         0,
         1e3,
-        "Largest RMS of slowly varying bending angle at 60-110 km, beyond what the atmosphere and the "
+        "Largest RMS of slowly varying bending angle at 60-100 km, beyond what the atmosphere and the "
         "ionosphere explain (rad).",
     )
     optics_mismatch: float = number(
@@ -87,7 +87,7 @@ class Limits(Options):
         1e3,
         0,
         1e3,
-        "Largest RMS error that ionospheric scintillation leaves in bending angle. Above 45 km, a layer with "
+        "Largest RMS error that ionospheric scintillation leaves in bending angle. Above 40 km, a layer with "
         "more is cut off with the levels above it (rad).",
     )
     l1_l2_difference: float = number(

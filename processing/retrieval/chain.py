@@ -23,7 +23,7 @@ from processing.retrieval.inversion_stage import invert
 
 # Checks made before the retrieval, by the originating centre or in making excess phase.
 _INHERITED_CHECKS = ("centre_flag", "clock_jump", "raw_cycle_slips", "residual_doppler")
-_L2_CHECKS = ("l2_loss", "l2_degradation", "l1_l2_difference")
+_L2_CHECKS = ("l2_loss", "l2_degradation", "l2_extrapolation", "l1_l2_difference")
 
 
 def _sounds_the_ionosphere(record: ExcessPhase | Profile) -> bool:

@@ -84,7 +84,7 @@ def _line(height: Array, values: Array, fitted: Array) -> Array:
 
 
 def _structure(height: Array, difference: Array, used: Array, fitted: Array) -> Array:
-    """Return the running RMS of the difference about the line of the `fitted` levels, and 0 where not `used`."""
+    """Return the running RMS of the difference about the `fitted` levels' line, and 0 where not `used`."""
     step = height[1] - height[0]
     departure = running_mean(
         (difference - _line(height, difference, fitted))[used], _STRUCTURE_SMOOTHING / step

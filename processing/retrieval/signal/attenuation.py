@@ -33,7 +33,8 @@ class Stretch:
     interval: float
 
     def __getitem__(self, samples: slice) -> "Stretch":
-        return Stretch(self.clock[samples], self.height[samples], self.acceleration[samples], self.interval)
+        interval = self.interval * (samples.step or 1)
+        return Stretch(self.clock[samples], self.height[samples], self.acceleration[samples], interval)
 
     def span(self, values: Array) -> slice | None:
         """Return the one run of samples that have values, or None if it is too short to judge."""
@@ -59,9 +60,9 @@ class Stretch:
         return acceleration * (self.samples(seconds) * self.interval / _KERNEL_PEAK)
 
     def phase_change(self, phase: Array, seconds: float = CHANGE_SECONDS) -> Array:
-        """Return the change of a phase's rate about each sample (m/s)."""
-        acceleration = np.zeros(phase.size)
-        acceleration[1:-1] = np.diff(phase, 2) / self.interval**2
+        """Return the change of Doppler about each sample (m/s), given phase less the expected phase."""
+        acceleration = self.acceleration.copy()
+        acceleration[1:-1] += np.diff(phase, 2) / self.interval**2
         change = self.change(acceleration, seconds)
         # Near an end the filter no longer cancels the noise of single samples, so a value is held there.
         edge = min(3 * self.samples(seconds) // 2 + 1, (phase.size - 1) // 2)
@@ -82,6 +83,9 @@ class DopplerChanges:
     # None if the SNR does not follow the amplitude.
     implied: Array | None
 
+    def __getitem__(self, samples: slice) -> "DopplerChanges":
+        return DopplerChanges(self.measured[samples], None if self.implied is None else self.implied[samples])
+
 
 def follows_amplitude(snr: Array) -> bool:
     """Whether SNR is measured at most samples, and is not missing, constant or held between slow updates."""
@@ -90,7 +94,7 @@ def follows_amplitude(snr: Array) -> bool:
 
 def doppler_changes(stretch: Stretch, phase: Array, snr: Array | None) -> DopplerChanges:
     """Compare one frequency's phase, less the expected phase, with its SNR."""
-    whole = stretch.phase_change(phase) + stretch.change(stretch.acceleration)
+    whole = stretch.phase_change(phase)
     trend = stretch.mean(whole, TREND_SECONDS)
     if snr is None:
         return DopplerChanges(whole - trend, None)

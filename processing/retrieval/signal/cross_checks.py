@@ -20,6 +20,11 @@ from processing.retrieval.signal.samples import Samples
 
 # Multipath begins about this far above `phase.troposphere_top`, and the amplitude then says little (m).
 _MULTIPATH_MARGIN = 2e3
+# Below this impact height (m), layers are sharp and steps do less harm, so the limit is this much higher.
+_LAYERED_TOP = 20e3
+_LAYERED_FACTOR = 5.0
+# Above this impact height (m), the rays cross the E region, and their data hardly count.
+_HIGHEST_STEP = 100e3
 # The data this near to a step are cut with it (s).
 _STEP_MARGIN = 0.3
 # Below a high step, the Doppler over this time shows which side of the step is right (s).
@@ -74,7 +79,7 @@ def _is_copy(snr_l2: Array, snr_l1: Array) -> bool:
 def _tested_l2(
     clean: CleanPhase, span: slice, grid: Stretch, phase: ExcessPhase, samples: Samples
 ) -> tuple[L2Evidence, Array]:
-    """Return the evidence on L2 over its `span` of the grid, and the correction to L1's changes of Doppler."""
+    """Return the evidence on L2 in its `span` of the grid, and its correction to L1's changes of Doppler."""
     stretch = grid[span]
     snr_l1, snr_l2 = (_amplitude(snr, samples, stretch) for snr in (phase.snr_l1, phase.snr_l2))
     if snr_l1 is not None and snr_l2 is not None and _is_copy(snr_l2, snr_l1):
@@ -98,8 +103,9 @@ def _without_steps(
         return clean, judge("doppler_step", None, "at most", limit, "m/s", "too little amplitude is recorded")
     stretch, l1 = grid[span], clean.l1[span]
     steps = doppler_steps(stretch, l1, doppler_changes(stretch, l1, snr), correction[span], limit)
-    multipath = stretch.height < recipe.phase.troposphere_top + _MULTIPATH_MARGIN
-    steps[multipath | clean.scintillating[span]] = 0.0
+    height = stretch.height
+    steps[(height < recipe.phase.troposphere_top + _MULTIPATH_MARGIN) | (height > _HIGHEST_STEP)] = 0.0
+    steps[clean.scintillating[span] | ((height < _LAYERED_TOP) & (steps < _LAYERED_FACTOR * limit))] = 0.0
     coefficient = second_coefficient((phase.frequency_l1, phase.frequency_l2))
     found = _step_break(steps, stretch, l1 - coefficient * (clean.l2[span] - l1), recipe)
     if not steps.any():

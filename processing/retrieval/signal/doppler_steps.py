@@ -34,7 +34,7 @@ def _noise(stretch: Stretch, unexplained: Array) -> Array:
     return MAD_TO_SIGMA * np.repeat(sparse, stride)[: unexplained.size]
 
 
-def _steps(stretch: Stretch, unexplained: Array, sharp: Array, implied: Array, least: float) -> Array:
+def _steps(stretch: Stretch, unexplained: Array, phase: Array, implied: Array, least: float) -> Array:
     """Return the size of the step at each sample of one signal (m/s), and 0 where there is none."""
     size = np.abs(unexplained)
     edge = stretch.samples(_EDGE_SECONDS)
@@ -47,6 +47,8 @@ def _steps(stretch: Stretch, unexplained: Array, sharp: Array, implied: Array, l
         found &= size == maximum_filter1d(size, near)
         layer = np.abs(implied - stretch.mean(implied, _LAYER_SECONDS))
         found &= size > _DISPLACED_LAYER * maximum_filter1d(layer, near)
+        sharp = stretch.phase_change(phase, _SHARP_SECONDS)
+        sharp -= stretch.mean(sharp, 2 * CHANGE_SECONDS)
         lasting = stretch.mean(unexplained, _LASTING_SECONDS) * (_LASTING_SECONDS / CHANGE_SECONDS)
         for share in (sharp, lasting):
             found &= share * np.sign(unexplained) > _LEAST_SHARE * size
@@ -59,20 +61,18 @@ def doppler_steps(
     """Return the size of each step of more than `least` (m/s) at its sample, and 0 at the others.
 
     `phase` and `l1` are L1's, which must have amplitude. `correction` is the ionospheric part of its changes
-    according to L2, and NaN without L2. Steps are sought in L1 as it is, and again without the part that follows
-    the correction, which is far quieter in a disturbed ionosphere.
+    according to L2, and NaN without L2. Steps are sought in L1 as it is, and again without the part that
+    follows the correction, which is far quieter in a disturbed ionosphere.
     """
     assert l1.implied is not None
     unexplained = l1.measured - l1.implied
-    sharp = stretch.phase_change(phase, _SHARP_SECONDS)
-    sharp -= stretch.mean(sharp, 2 * CHANGE_SECONDS)
-    steps = _steps(stretch, unexplained, sharp, l1.implied, least)
+    steps = _steps(stretch, unexplained, phase, l1.implied, least)
     dispersive = (steps - correction) * np.sign(steps) < _LEAST_SHARE * np.abs(steps)
     steps = np.where(dispersive, 0.0, np.abs(steps))
     if with_l2 := stretch.span(correction):
         stretch, correction, unexplained = stretch[with_l2], correction[with_l2], unexplained[with_l2]
         power = np.maximum(stretch.mean(correction**2, _NOISE_SECONDS), 1e-12)
         share = np.clip(stretch.mean(correction * unexplained, _NOISE_SECONDS) / power, -1, 1)
-        quiet = _steps(stretch, unexplained - share * correction, sharp[with_l2], l1.implied[with_l2], least)
+        quiet = _steps(stretch, unexplained - share * correction, phase[with_l2], l1.implied[with_l2], least)
         steps[with_l2] = np.maximum(steps[with_l2], np.abs(quiet))
     return steps

@@ -14,6 +14,7 @@ from processing.core.arrays import Array, median
 from processing.retrieval.signal.attenuation import TREND_SECONDS, DopplerChanges, Stretch
 from processing.retrieval.signal.filters import ramp
 
+_SAMPLING_SECONDS = 0.1
 _WINDOW_SECONDS = 4.0
 # Slow errors are sought again after this smoothing, in windows of this length (s).
 _SLOW_SECONDS = 1.5
@@ -28,7 +29,7 @@ _PLAUSIBLE = 2.0
 _CLEARLY_LESS = 0.7
 # L2 is refuted only if the slope is this many standard errors below 1.
 _SIGNIFICANT = 4.0
-# And only if the correction's RMS exceeds both this (m/s), and this multiple of its usual RMS above this height (m).
+# And only if the correction's RMS exceeds this (m/s), and this multiple of its RMS above this height (m).
 _HARMFUL = 0.012
 _UNUSUAL = 2.0
 _REFERENCE_BOTTOM = 40e3
@@ -67,7 +68,7 @@ class _Verdict:
 
 
 def _l1_series(l1: DopplerChanges, l2: DopplerChanges, coefficient: float) -> list[Array | None]:
-    """Return L1's changes: as measured, less what L1's amplitude implies, and less the neutral part of that."""
+    """Return L1's changes: as measured, less what L1's amplitude implies, and less only its neutral part."""
     if l1.implied is None:
         return [l1.measured, None, None]
     unexplained = l1.measured - l1.implied
@@ -95,14 +96,14 @@ def _test(
     quieter = (slope > _BREAK_EVEN) & (slope > _PLAUSIBLE * error)
     # L1's amplitude alone shows smaller errors, but of the ionosphere it leaves an unknown share.
     absent_from_l1 = np.abs(own) + _PLAUSIBLE * own_error < _LEAST_MISJUDGED
-    present_in_l1 = np.abs(own) - _PLAUSIBLE * own_error > _LEAST_MISJUDGED
-    noisier = (slope < _BREAK_EVEN) & (1 - slope > _SIGNIFICANT * error)
+    present_in_l1 = np.abs(own) - _PLAUSIBLE * own_error > _LEAST_MISJUDGED / 2
+    noisier = (slope < _BREAK_EVEN) & (1 - slope > _SIGNIFICANT * error) & ~present_in_l1
     noisier |= absent_from_l1 & (slope - np.where(helps, 0.0, _PLAUSIBLE * error) < _BREAK_EVEN)
     return _Verdict(power, slope, error, noisier, ~noisier & (quieter | present_in_l1))
 
 
 def _harmful_power(usual: Array) -> float:
-    """Return the mean square of the correction from which an error in it matters, given its values high up."""
+    """Return the correction's mean square from which an error in it matters, given its values high up."""
     return max(_HARMFUL**2, _UNUSUAL**2 * median(usual) if usual.size else 0.0)
 
 
@@ -119,6 +120,10 @@ def l2_evidence(
     `coefficient` is c₂, and `thermal_variance` that of the white noise in L1 minus L2 phase (m²). The test is
     linear, so it is not applied in strong scintillation, which is itself evidence of real structure.
     """
+    # The changes are smooth, so a few samples a second hold all that they show.
+    sparse = slice(None, None, stretch.samples(_SAMPLING_SECONDS))
+    noise = coefficient**2 * stretch.noise_gain() * thermal_variance[sparse]
+    stretch, l1, l2, scintillating = stretch[sparse], l1[sparse], l2[sparse], scintillating[sparse]
     correction = coefficient * (l2.measured - l1.measured)
     series = _l1_series(l1, l2, coefficient)
     fast = _test(stretch, correction, series, _WINDOW_SECONDS, _INDEPENDENT_SECONDS)
@@ -137,7 +142,6 @@ def l2_evidence(
     )
 
     confirmed = untested | (fast.quieter & (fast.power > _HARMFUL**2))
-    noise = coefficient**2 * stretch.noise_gain() * thermal_variance
     plausible = np.where(confirmed, 1.0, ramp(fast.slope + fast.error, *_DOUBTFUL_SLOPES))
     real = plausible * np.maximum(1 - _NOISE_MARGIN * noise / fast.power, 0)
     return L2Evidence(stretch.clock, real, refuted & calm, confirmed, untested)

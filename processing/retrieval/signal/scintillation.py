@@ -63,8 +63,9 @@ def find_scintillation(snr_l1: Array, snr_l2: Array, height: Array, rate: float)
     strong = _is_strong(l1, width)
     ionospheric = height > _NEUTRAL_TOP
     if l2 is not None and (strong & ~ionospheric).any():
-        stronger_on_l2 = _variance(l2, 2 * width + 1) > _variance(l1, 2 * width + 1)
-        ionospheric |= (snr_l2 > 0) & stronger_on_l2 & _is_strong(l1 - l2, width)
+        dispersive = strong & (snr_l2 > 0) & _is_strong(l1 - l2, width)
+        if dispersive.any():
+            ionospheric |= dispersive & (_variance(l2, 2 * width + 1) > _variance(l1, 2 * width + 1))
     strong &= ionospheric
     if not strong.any():
         return Scintillation.none(height.size)

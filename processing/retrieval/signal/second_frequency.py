@@ -62,9 +62,10 @@ def dispersive(clock: Array, l1: Array, corrected: Array, height: Array) -> Arra
 
     Both phases are less the expected one. Lower down, the atmosphere's own Doppler is too uncertain to tell.
     """
-    width = max(round(_WINDOW / median(np.diff(clock))), 3) | 1
-    before, after = (np.abs(uniform_filter1d(np.gradient(each, clock), width)) for each in (l1, corrected))
-    return (height > _DISPERSIVE_BOTTOM) & (after < before / 2)
+    interval = np.diff(clock)
+    width = max(round(_WINDOW / median(interval)), 3) | 1
+    before, after = (np.abs(uniform_filter1d(np.diff(each) / interval, width)) for each in (l1, corrected))
+    return (height > _DISPERSIVE_BOTTOM) & np.append((before > _RUNAWAY / 2) & (after < before / 2), False)
 
 
 def degraded_below(height: Array, difference: Array) -> float:

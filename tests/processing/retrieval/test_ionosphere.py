@@ -59,4 +59,6 @@ def test_a_small_doppler_error_rejects_the_profile(start, rate, check):
     phase = simulated().phase
     error = rate * np.maximum(phase.time - start, 0)
     drifting = replace(phase, phase_l1=phase.phase_l1 + error, phase_l2=phase.phase_l2 + error)
-    assert check in failed_names(retrieve(drifting).checks)
+    # These checks are all that is left for a record without amplitude.
+    recipe = load_recipe(settings=["quality.doppler_step=1000.0"])
+    assert check in failed_names(retrieve(drifting, recipe).checks)
