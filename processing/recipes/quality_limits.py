@@ -112,6 +112,13 @@ class Limits(Options):
     stdv: float = number(
         1.5e-4, 0, 1, "STDV: largest standard deviation of bending angle minus climatology at 60-80 km (rad)."
     )
+    smean_smoothed: float = number(1.0, 0, 1, "Largest magnitude of SMEAN after a 3 km running mean (rad).")
+    stdv_smoothed: float = number(
+        1.0,
+        0,
+        1,
+        "Largest STDV after a 3 km running mean. This is the STDV to compare with a centre's (rad).",
+    )
     bending_departure: float = number(
         0.25, 0, 1e3, "Largest mean relative departure of bending angle from climatology at 25-40 km."
     )

@@ -24,8 +24,6 @@ _MEANINGS = {
     "physical_range": "The number of an imported profile's levels whose values are physically impossible.",
     "model_column": "The top of the ECMWF column that is this profile's background. O-B against that model "
     "is not independent.",
-    "smean_smoothed": "SMEAN after a 3 km running mean.",
-    "stdv_smoothed": "STDV after a 3 km running mean. This is the one to compare with a centre's.",
     **{name: re.sub(r" \(.*?\)", "", field.description or "") for name, field in Limits.model_fields.items()},
 }
 

@@ -15,18 +15,14 @@ _WIDTH = 3000.0
 
 
 def smoothed_smean_and_stdv(height: Array, bending: Array, background: Array, limits: Limits) -> list[Check]:
-    """Report `smean_smoothed` and `stdv_smoothed`, of bending minus climatology after a 3 km running mean.
+    """Check `smean_smoothed` and `stdv_smoothed`, of bending minus climatology after a 3 km running mean.
 
-    `height` is impact height on even levels (m). The two values are not judged, so they change no verdict.
+    `height` is impact height on even levels (m).
     """
     levels = 2 * round(_WIDTH / (height[1] - height[0]) / 2) + 1
     departure = uniform_filter1d(bending - background, levels, mode="reflect")
+    own = limits.model_copy(update={"smean": limits.smean_smoothed, "stdv": limits.stdv_smoothed})
     return [
-        replace(
-            check,
-            name=f"{check.name}_smoothed",
-            outcome="not-applicable",
-            detail=check.detail or "for comparison with a centre's; not judged",
-        )
-        for check in smean_and_stdv(height, background + departure, background, limits)
+        replace(check, name=f"{check.name}_smoothed")
+        for check in smean_and_stdv(height, background + departure, background, own)
     ]

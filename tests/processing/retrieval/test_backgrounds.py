@@ -95,7 +95,7 @@ def test_msis_2_is_thinner_in_the_mesosphere_and_changes_little_below_30_km(ropp
 
 def test_smoothing_keeps_smean_and_damps_each_wave_as_a_running_mean_does():
     departure = 3e-6 + 2e-6 * np.sin(2 * np.pi * HEIGHT / 5e3)
-    limits = Limits(smean=0.0, stdv=0.0)
+    limits = Limits(smean=0.0, stdv_smoothed=1e-7)
     smean, stdv = smoothed_smean_and_stdv(HEIGHT, BACKGROUND + departure, BACKGROUND, limits)
     assert (smean.value, stdv.value) == pytest.approx((3e-6, 2e-6 / np.sqrt(2) * np.sinc(3.1 / 5)), rel=0.01)
-    assert (smean.name, stdv.outcome) == ("smean_smoothed", "not-applicable")
+    assert (smean.name, smean.outcome, stdv.outcome) == ("smean_smoothed", "passed", "failed")
