@@ -197,7 +197,7 @@ def _read_phase(source: Source) -> list[Record]:
         open_loop_model=open_loop_model,
         checks=(centre_flag(None),),
     )
-    return [finish_excess_phase(record, check_snr=True)]
+    return [finish_excess_phase(record, snr_unit="doubtful")]
 
 
 def _track(file: NetcdfFile) -> dict[str, Array]:

@@ -192,7 +192,7 @@ def _phase(occultation: _Occultation, event: Event) -> ExcessPhase:
     )
     ensure_resolved(occultation.file, ("phase_L1",), phase.phase_l1, "m", COARSEST_PHASE)
     ensure_resolved(occultation.file, ("phase_L2",), phase.phase_l2, "m", COARSEST_PHASE)
-    return finish_excess_phase(phase, check_snr=True)
+    return finish_excess_phase(phase, snr_unit="stated")
 
 
 def _same_rays(first: Array, second: Array) -> bool:

@@ -127,10 +127,7 @@ def orbit_jump(phase: ExcessPhase) -> ExcessPhase:
 
 
 def weak_signal(phase: ExcessPhase) -> ExcessPhase:
-    """Divide the L1 SNR by 15, and add the thermal noise that the phase then has above the atmosphere.
-
-    Without that noise, a reader would take the SNR for one in the wrong unit.
-    """
+    """Divide the L1 SNR by 15, and add the thermal noise that the phase then has above the atmosphere."""
     snr = phase.snr_l1 / 15
     radians = 1 / (np.nanpercentile(snr, 85) * np.sqrt(np.nanmedian(np.diff(phase.time))))
     noise = radians * LIGHT_SPEED / (2 * np.pi * phase.frequency_l1) * _noise(phase)

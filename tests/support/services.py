@@ -42,7 +42,8 @@ def served(location, *command):
             yield next(line for line in server.stderr if line.startswith("Serving on")).split()[2].rstrip("/")
         finally:
             server.terminate()
-            assert "Traceback" not in server.stderr.read()
+            log = server.stderr.read()
+            assert "Traceback" not in log, log
             assert server.wait(60) == 0
 
 

@@ -139,7 +139,8 @@ def _read(source: Source) -> list[Found]:
     )
     ensure_resolved(file, ("exL1",), phase.phase_l1, "m", COARSEST_PHASE)
     ensure_resolved(file, ("exL2",), phase.phase_l2, "m", COARSEST_PHASE)
-    return [finish_excess_phase(phase, check_snr=True)]
+    stated = any(source.netcdf.variable_text(name, "units") for name in ("caL1Snr", "pL1Snr"))
+    return [finish_excess_phase(phase, snr_unit="stated" if stated else "doubtful")]
 
 
 FORMAT = Format("CDAAC atmPhs/conPhs", lambda source: source.has_variable("exL1"), _read)

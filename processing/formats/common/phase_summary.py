@@ -8,7 +8,7 @@ from processing.core.arrays import Array, median
 from processing.core.errors import InputError
 from processing.core.records import ExcessPhase
 from processing.formats.common.netcdf import NetcdfFile
-from processing.formats.common.snr_scale import snr_factor
+from processing.formats.common.snr_scale import SnrUnit, snr_factor
 from processing.geodesy.ellipsoid import geodetic
 from processing.geodesy.frames import earth_fixed_from_working
 from processing.geodesy.line_of_sight import closest_points, reference_sample, straight_line_height
@@ -46,12 +46,12 @@ def ensure_resolved(
         raise InputError(f"{variable.name} is stored in steps of {step:.2g} m, too coarse for a retrieval")
 
 
-def finish_excess_phase(phase: ExcessPhase, check_snr: bool = False) -> ExcessPhase:
+def finish_excess_phase(phase: ExcessPhase, snr_unit: SnrUnit = "known") -> ExcessPhase:
     """Check an excess phase record, drop its samples without a time, and fill in what the orbits imply.
 
     That is the occultation point, rising or setting, the mean L1 SNR above the atmosphere, S4, and whether
-    the record is ionospheric. Every reader of excess phase ends with this. With `check_snr`, the SNR's scale
-    is checked against the phase noise, as it should be for another centre's file.
+    the record is ionospheric. Every reader of excess phase ends with this. Unless `snr_unit` is known, the
+    SNR's scale is checked against the phase noise, as it should be for another centre's file.
     """
     arrays = {name: getattr(phase, name) for name in _PER_SAMPLE if getattr(phase, name) is not None}
     for name, array in arrays.items():
@@ -71,7 +71,7 @@ def finish_excess_phase(phase: ExcessPhase, check_snr: bool = False) -> ExcessPh
     # A record that lies mostly far above the neutral atmosphere is ionospheric, and is located where the
     # straight line passes through the F region.
     ionospheric = bool(np.nanmax(height) > _F_REGION and np.nanmedian(height) > 150e3)
-    if check_snr and not ionospheric and (factor := snr_factor(phase, height)) != 1:
+    if not ionospheric and (factor := snr_factor(phase, height, snr_unit)) != 1:
         phase = replace(phase, snr_l1=factor * phase.snr_l1, snr_l2=factor * phase.snr_l2)
     index = reference_sample(height - _F_REGION if ionospheric else height)
     point = closest_points(phase.receiver_position[index], phase.transmitter_position[index])

@@ -6,6 +6,7 @@ has twice as much. So a phase can well be noisier than its SNR implies, but not 
 """
 
 import math
+from typing import Literal
 
 import numpy as np
 
@@ -13,6 +14,10 @@ from processing.core.arrays import Array, median
 from processing.core.records import ExcessPhase
 from processing.formats.common.assumptions import assume
 from processing.geodesy.frames import SPEED_OF_LIGHT
+
+# How far a file's unit of SNR is believed. Occulta's own is known. One that another centre states is
+# overruled only if the SNR is impossible. It is doubtful if the file omits it, or a converter guessed it.
+SnrUnit = Literal["known", "stated", "doubtful"]
 
 # Noise is measured above this straight-line height (m), from at least so many samples at this rate (Hz).
 _ABOVE = 40e3
@@ -39,12 +44,14 @@ def _implied_snr(phase: ExcessPhase, high: Array) -> float | None:
     return math.sqrt(0.5 / interval) / (2 * math.pi * metres * phase.frequency_l1 / SPEED_OF_LIGHT)
 
 
-def snr_factor(phase: ExcessPhase, height: Array) -> float:
+def snr_factor(phase: ExcessPhase, height: Array, unit: SnrUnit) -> float:
     """Return 1, or 10 or 0.1 if the phase noise shows that the SNR needs this factor to be in V/V.
 
     `height` is each sample's straight-line height (m). A correction is recorded as an assumption, and so is
     a contradiction that is left as it is.
     """
+    if unit == "known":
+        return 1.0
     high = (height > _ABOVE) & (phase.snr_l1 > 0)
     implied = _implied_snr(phase, high)
     if implied is None:
@@ -57,7 +64,7 @@ def snr_factor(phase: ExcessPhase, height: Array) -> float:
     if fits(1.0):
         return 1.0
     finding = f"the SNR reads as {stated:,.0f} V/V but the phase noise implies {implied:,.0f}"
-    if fits(10.0) and 10 * stated < _STRONGEST:
+    if unit == "doubtful" and fits(10.0) and 10 * stated < _STRONGEST:
         assume(f"{finding}, so it is taken to be ten times as large")
         return 10.0
     # Scintillation also makes a phase noisy, so the noise alone cannot show that an SNR is too high.

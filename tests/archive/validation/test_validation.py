@@ -96,12 +96,10 @@ def test_a_real_igra_sounding_times_1_01(archive, data, tmp_path):
 def test_a_real_profile_against_cdaacs_column_made_from_it(archive, data, tmp_path):
     path = data / "occultation/atmPrf/atmPrf_C002.2007.274.03.02.G13_2007.3200_nc"
     changes = {"Ref": None, "Bend_ang": None, "Azim": lambda values: 0 * values}
-    add(
-        archive,
-        tmp_path,
-        path,
-        rewritten(path, tmp_path / "echPrf", {"start_time": None}, changes, {"Azim": "Vp"}),
-    )
+    column = rewritten(path, tmp_path / "echPrf", {"start_time": None}, changes, {"Azim": "Vp"})
+    with netCDF4.Dataset(column, "a") as dataset:
+        dataset["Vp"].units = "mb"
+    add(archive, tmp_path, path, column)
     report = report_of(archive, read_file(path)[0].event.time, "ucar-2007.3200")
     # Our forward Abel integral undoes CDAAC's inverse one.
     for quantity, limit in {

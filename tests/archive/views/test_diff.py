@@ -121,7 +121,7 @@ def test_gains_losses_verdicts_and_statistics_of_the_common_set(archive, tmp_pat
             found = statistic(of(result, version["name"], "references"), reference, "std")
             assert found == pytest.approx(errors[v, common, layer].std(0, ddof=1), abs=1e-3)
 
-    assert diff(archive, ["test-0", "test-1"], Filters(mission=("none",)))["comparisons"] == []
+    assert diff(archive, ["test-0", "test-1"], Filters(mission=("paz",)))["comparisons"] == []
     for names, most in ((["test-0"], 99), (["test-0", "TEST-0"], 99), (["test-0", "test-1"], 5)):
         with pytest.raises(UsageError):
             diff(archive, names, Filters(), most)

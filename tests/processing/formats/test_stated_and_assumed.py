@@ -233,7 +233,6 @@ def test_a_variable_with_a_second_dimension_is_refused_by_name(changed):
     [
         (0.1, "Volts/volt", ""),
         (0.1, None, "ten times as large"),
-        (0.1, SAME, "ten times as large"),
         (1, None, "taken to be in 0.1 V/V"),
         (1, "Volts/volt", "taken to be in tenths"),
     ],
@@ -245,6 +244,12 @@ def test_snr_is_in_volts_per_volt_whatever_the_file_says(changed, scale, units, 
     assert assumed in "".join(phase.assumptions) if assumed else phase.assumptions == ()
     if not assumed:
         assert verdict(retrieve(phase).checks) == "good"
+
+
+def test_a_weak_signal_in_a_stated_unit_stays_weak(changed):
+    phase = read(changed(PHASE, {}, caL1Snr=(0.1, 0, SAME), pL2Snr=(0.1, 0, SAME)))
+    assert phase.snr == pytest.approx(70, abs=0.1)
+    assert "the SNR is taken to be right" in phase.assumptions[-1]
 
 
 def test_a_noisy_phase_does_not_lower_a_possible_snr(changed):
