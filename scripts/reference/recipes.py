@@ -30,7 +30,8 @@ The limit of a check is the recipe option `quality.NAME`. The defaults are those
 followed in parentheses by those of `geometric-optics` where they differ. Two further checks have no option:
 `centre_flag` fails if the input's own centre marked it as bad, and `physical_range` if an imported profile
 has [impossible values](input-formats.md#physical-sense). With a
-[model background](../methods/background.md), `model_column` says whether a column was found; it never fails."""
+[model background](../methods/background.md), `model_column` says whether a column was found.
+It never fails."""
 
 _SOLUTION_CHECKS = """\
 Change a limit with `--set NAME=VALUE`. One further check, `convergence`, has no option: see

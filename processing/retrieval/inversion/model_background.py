@@ -30,7 +30,7 @@ def model_background(bending: Bending, column: str, checks: list[Check]) -> Clim
 
     If the text is empty or the column too low, this is climatology alone, and the check says so.
     """
-    refractivity = np.array(column.split() or [np.nan] * ALTITUDES.size, dtype=float)
+    refractivity = np.array(column.split() or ["nan"] * ALTITUDES.size, dtype=float)
     known = np.isfinite(refractivity) & (refractivity > 0)
     top = float(ALTITUDES[known][-1]) if known.any() else None
     if top is None or top < _LEAST_TOP:
