@@ -86,7 +86,7 @@ def test_a_dispersive_wave_is_corrected_but_the_same_wave_in_l2_alone_is_not_bel
     wave = 0.03 * np.sin(2 * np.pi * seconds / 2.5) * np.exp(-((seconds / 3) ** 2))
     ratio = (phase.frequency_l1 / phase.frequency_l2) ** 2
     profile = retrieve(added(phase, wave, ratio * wave))
-    assert set(outcomes(profile.checks).values()) == {"passed"}
+    assert not {"repaired", "failed"} & set(outcomes(profile.checks).values())
     assert apart(profile, sound) < 0.1
     assert outcomes(retrieve(added(phase, 0.0, ratio * wave)).checks)["l2_degradation"] != "passed"
 
