@@ -28,7 +28,7 @@ _ONSET_SHARE = 0.2
 _DRIFT_MARGIN = 1e3
 # The measured difference gives way to the fitted line over this depth (m).
 BLEND_DEPTH = 2e3
-# Lines are fitted below any scintillation, but at least up to this impact height (m).
+# Lines are fitted up to this impact height (m), and higher only below any scintillation.
 _LEAST_CALM_TOP = 51e3
 # The structure that extrapolation misses is an RMS over this depth, after this smoothing (m).
 _STRUCTURE_DEPTH = 6e3
@@ -134,7 +134,7 @@ def choose_l2(height: Array, rays: Rays, coefficient: float, recipe: Recipe, che
 def extrapolation_error(
     height: Array, rays: Rays, fitted: Array, coefficient: float, recipe: Recipe
 ) -> tuple[Check, float]:
-    """Check the error expected from extrapolating the `fitted` levels, and the height to cut at, or −∞.
+    """Check the error of extrapolating the `fitted` levels, and return the height to cut at, or −∞.
 
     The ionosphere is taken to be as structured below the lowest L2 as it is just above.
     """
