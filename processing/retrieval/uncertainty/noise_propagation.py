@@ -251,9 +251,14 @@ class Propagation:
         variances = 1e-12 * np.maximum(np.sum(rows @ correlation * rows, axis=1, dtype=float), 0)
         return np.append(np.zeros(self.nodes.size), variances).reshape(3, -1)
 
-    def stationary(self, wavenumber: Array, density: Array, strength: Array) -> Array:
-        """Return the variances due to noise in bending with this spectrum, times `strength` at each level."""
+    def stationary(self, wavenumber: Array, density: Array, strength: Array | None) -> Array:
+        """Return the variances due to noise in bending with this spectrum.
+
+        `strength` is a factor on it at each level, or None if it is the same everywhere.
+        """
         long, short = (np.interp(waves, wavenumber, density, right=0.0) for waves in (self.long, self.short))
+        if strength is None:
+            return self._long(self.rows, long) + self._short(short)
         return self._long(self.rows * np.sqrt(strength), long) + self._short(
             short * strength[self.nodes, None]
         )

@@ -31,7 +31,7 @@ def random_variances(
     profile = height, bending.values["bending_angle"], blend.background[:count]
     spectrum = excess_noise.spectrum(*profile, None if model is None else variance[0])
     if spectrum is not None:
-        strength = np.ones(coarse.height.size)
+        strength = None
         if model is not None and model.recipe.output.upper_noise == "follows-ionosphere":
             strength = excess_noise.strength(coarse.height, structure, *spectrum)
         variance += coarse.at(height, coarse.stationary(*spectrum, strength))
