@@ -35,6 +35,7 @@ benchmark: $(VENV)/installed-for-tests
 	$(VENV)/bin/python -m tests.benchmarks.run
 	$(VENV)/bin/python -m tests.benchmarks.trials
 	$(VENV)/bin/python -m tests.benchmarks.rough_events
+	$(VENV)/bin/python -m tests.benchmarks.subtle_faults
 	$(VENV)/bin/python -m tests.benchmarks.other_retrievals
 	OPENBLAS_NUM_THREADS=1 $(VENV)/bin/python -m tests.benchmarks.positioning
 	$(VENV)/bin/python -m tests.benchmarks.pipeline
