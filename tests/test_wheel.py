@@ -22,6 +22,11 @@ with open_archive() as archive:
     paths = "/", "/static/site.css", "/manual/", "/manual/images/search.png"
     print([client.get(path).status_code for path in paths])
 """
+NOTEBOOK = """
+import occulta
+from importlib.resources import files
+print(occulta.connect().profiles().sizes["profile"], files("occulta").joinpath("py.typed").is_file())
+"""
 
 
 def python_for_anyone():
@@ -41,7 +46,7 @@ def installed():
             check=True,
         )
         libraries = folder / "libraries"
-        skip = shutil.ignore_patterns("*occulta*", "playwright*", "mypy*", "ruff*", "pandas*", "pip*")
+        skip = shutil.ignore_patterns("*occulta*", "playwright*", "mypy*", "ruff*", "pip*")
 
         def link(source, target):
             try:
@@ -80,3 +85,5 @@ def test_the_wheel_runs_outside_the_checkout(installed, user):
     run(command, "ingest", installed / "in")
     assert json.loads(run(command, "process", "--version", "v1", "--json"))["good"] == 1
     assert run("-P", "-c", VISIT).strip() == "[200, 200, 200, 200]"
+    if user == os.geteuid():
+        assert run("-P", "-c", NOTEBOOK).strip() == "1 True"

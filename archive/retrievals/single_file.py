@@ -29,8 +29,8 @@ def _records(reader: ReaderProcess, member: Member | Refusal) -> list[Record]:
         raise InputError(f"{member.location}: {error}") from error
 
 
-def _only_record(path: Path, identifier: str | None) -> tuple[Member, str, Record]:
-    """The one occultation in a file, or the one with this identifier, with its member and checksum."""
+def only_record(path: Path, identifier: str | None) -> tuple[Member, str, Record]:
+    """Read the one occultation in a file, or the one with this identifier, with its member and checksum."""
     names: list[str] = []
     chosen: list[tuple[Member, str, Record]] = []
     with closing(ReaderProcess()) as reader:
@@ -90,7 +90,7 @@ def retrieve_file(
     """
     if output.exists() and any(each.exists() and output.samefile(each) for each in (path, *gnss)):
         raise UsageError(f"{output} is the input; write to another file")
-    member, sha256, record = _only_record(path, identifier)
+    member, sha256, record = only_record(path, identifier)
     used: dict[str, str] = {}
     try:
         if isinstance(record, RawPhase):

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from urllib.parse import urlencode
 
 from archive.export.formats import DownloadFormat
+from archive.search.filters import FILTERS
 
 
 def _curl(address: str, name: str, in_parts: bool) -> str:
@@ -14,24 +15,45 @@ def _curl(address: str, name: str, in_parts: bool) -> str:
     return f"# The first part. The Link header has the address of the next.\n{command}"
 
 
-def _python(address: str, name: str, format: DownloadFormat, in_parts: bool) -> str:
-    imports = ["from urllib.request import urlretrieve"]
-    if in_parts:
-        steps = [
-            f"address, names = {address!r}, []",
-            "while address:",
-            f"    name, headers = urlretrieve(address, f'profiles_{{len(names) + 1}}.{format.ending}')",
-            "    names.append(name)",
-            "    address = headers.get('Link', '')[1:].partition('>')[0]",
+def _keywords(pairs: Sequence[tuple[str, str]]) -> list[str]:
+    """Write a search as keyword arguments. Its names have been checked, so they are identifiers."""
+    repeatable = {each.name for each in FILTERS if each.repeatable}
+    values: dict[str, list[str]] = {}
+    for name, text in pairs:
+        values[name] = [*values.get(name, []), text] if name in repeatable else [text]
+    return [
+        f"{name.replace('-', '_')}={texts if len(texts) > 1 else texts[0]!r}"
+        for name, texts in values.items()
+    ]
+
+
+def _python_for_profiles(site: str, pairs: Sequence[tuple[str, str]], name: str) -> str:
+    return "\n".join(
+        [
+            "import occulta",
+            "",
+            f"with occulta.connect({site!r}) as archive:",
+            f"    profiles = archive.profiles({', '.join(_keywords(pairs))})",
+            f"profiles.to_netcdf({name!r})",
         ]
-        opening = "xarray.concat([xarray.open_dataset(name) for name in names], 'profile')"
-    else:
-        steps = [f"urlretrieve({address!r}, {name!r})"]
-        opening = f"xarray.open_dataset({name!r})"
-    if format.gridded:
-        imports.append("import xarray")
-        steps.append(f"profiles = {opening}")
-    return "\n".join([*imports, "", *steps])
+    )
+
+
+def _python_for_files(site: str, pairs: Sequence[tuple[str, str]]) -> str:
+    """Fetch and read each product's file, for the kinds that have no common grid."""
+    return "\n".join(
+        [
+            "from urllib.request import urlretrieve",
+            "import occulta",
+            "",
+            f"site = {site!r}",
+            "with occulta.connect(site) as archive:",
+            f"    table = archive.search({', '.join(_keywords(pairs))})",
+            "for number in table['product']:",
+            "    name, _ = urlretrieve(f'{site}/api/v1/products/{number}/file', f'product_{number}.nc')",
+            "    phase = occulta.read(name)",
+        ]
+    )
 
 
 def snippets(
@@ -51,5 +73,7 @@ def snippets(
     return {
         "curl": _curl(address, name, in_parts),
         "Command line": shlex.join(["occulta", "download", "--url", site, *options, "-o", name]),
-        "Python": _python(address, name, format, in_parts),
+        "Python": _python_for_profiles(site, pairs, name)
+        if format.gridded
+        else _python_for_files(site, pairs),
     }

@@ -1,6 +1,5 @@
 import subprocess
 import sys
-from dataclasses import replace
 from datetime import date
 from urllib.parse import parse_qs, urlsplit
 
@@ -141,9 +140,9 @@ def test_the_copied_commands_give_the_same_file(page, filled, tmp_path):
 
 def test_the_python_for_a_large_search_joins_its_parts(site, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    small, names = replace(FORMATS["nc"], largest=25), {}
-    exec(snippets(site, [("kind", "electron-density")], small, in_parts=True)["Python"], names)
-    assert len(names["names"]) == 3
+    monkeypatch.setattr("occulta._connection._PART", 25)
+    names = {}
+    exec(snippets(site, [("kind", "electron-density")], FORMATS["nc"], in_parts=True)["Python"], names)
     assert len(set(names["profiles"].id.values)) == 60
 
 

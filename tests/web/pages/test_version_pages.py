@@ -49,6 +49,8 @@ def test_from_a_version_to_its_diff(page):
 def test_a_saved_query_outlives_the_withdrawal_of_its_version(page, filled):
     page.goto(f"/queries/{filled.key}")
     expect(page.locator("main")).to_contain_text("Withdrawn.")
+    site = page.url.partition("/queries/")[0]
+    expect(page.locator("main")).to_contain_text(f"occulta download --url {site} --saved {filled.key}")
     page.get_by_role("link", name="List and download").click()
     page.get_by_role("button", name="Search", exact=True).click()
     expect(page.locator("tbody .withdrawn")).to_have_count(4)
