@@ -7,6 +7,7 @@ from flask import Flask, Response
 from archive.connection import Archive
 from archive.core.location import Location
 from archive.core.logs import start_logging
+from web.api import collocations as collocation_api
 from web.api import gnss as gnss_api
 from web.api import openapi
 from web.api import products as product_api
@@ -22,7 +23,7 @@ _POLICY = (
 # A plot styles itself inline, and needs nothing else.
 _PLOT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 _PAGES = (home, search, products, validation, versions, gnss, solutions, runs, status, manual)
-_API = (product_api, version_api, validation_api, gnss_api, run_api, openapi)
+_API = (product_api, version_api, validation_api, collocation_api, gnss_api, run_api, openapi)
 
 
 def _with_security_headers(response: Response) -> Response:

@@ -12,6 +12,7 @@ from types import FrameType
 import click
 
 from archive.cli import (
+    collocations,
     curation,
     demo,
     download,
@@ -51,7 +52,7 @@ SECTIONS: dict[str, tuple[click.Command, ...]] = {
         curation.fields,
     ),
     "Processing": (process.process, retrieve.retrieve, recipes.recipes, runs.runs),
-    "Finding and downloading": (search.search, download.download),
+    "Finding and downloading": (search.search, download.download, collocations.collocations),
     "Validation": (validate.validate, validate.nightly),
     "Versions and provenance": (versions.versions, provenance.provenance, provenance.reproduce, curation.log),
     "Orbits and clocks": (

@@ -23,6 +23,10 @@ from archive.cli.search import NOTHING
 from archive.export.formats import FORMATS, DownloadFormat, Outcome, format_of, named_format, part_path
 from processing.core.text import counted
 
+_KIND_HELP = (
+    "profile, moist-profile, electron-density, excess-phase or raw-phase. "
+    "Default: the kind that has the variables, or else profile."
+)
 # Called with the output path, the most products to write, and the cursor of the part before.
 Writer = Callable[[Path, int | None, str | None], Outcome]
 
@@ -30,15 +34,15 @@ Writer = Callable[[Path, int | None, str | None], Outcome]
 @contextmanager
 def _writer(format: DownloadFormat, url: str | None, options: dict[str, Any]) -> Iterator[Writer]:
     """Yield a function that writes one file, from the site at `url` or else from the local archive."""
-    from archive.export.subsets import parse_subset
+    from archive.export.subsets import HEIGHT_OPTIONS, parse_subset
 
-    filters = filters_from(options)
-    subset = parse_subset(options["variables"], options["bottom_km"], options["top_km"])
+    filters = filters_from(options, kind=None)
+    heights = {name: options[name.replace("-", "_")] for name in HEIGHT_OPTIONS}
+    subset = parse_subset(options["variables"], *heights.values())
     parameters = [
         *filter_pairs(options),
         ("sort", options["sort"]),
-        ("bottom-km", options["bottom_km"]),
-        ("top-km", options["top_km"]),
+        *heights.items(),
         ("variables", ",".join(options["variables"])),
     ]
     pairs = [(name, text) for name, text in parameters if text]
@@ -68,9 +72,16 @@ def _writer(format: DownloadFormat, url: str | None, options: dict[str, Any]) ->
         )
 
 
-def _report(path: Path, outcome: Outcome) -> None:
+def report_caveats(outcome: Outcome) -> None:
+    """Tell the user of the withdrawn versions in a file, and pass on the archive's note."""
     for name in outcome.withdrawn:
         say(f"Version {name} is withdrawn; its page, or `occulta versions show {name}`, says why.")
+    if outcome.note:
+        say(outcome.note)
+
+
+def _report(path: Path, outcome: Outcome) -> None:
+    report_caveats(outcome)
     if outcome.left_out:
         say(f"Left out {counted(outcome.left_out, 'product')} with no profile that this format can hold.")
     elif not outcome.count:
@@ -78,14 +89,16 @@ def _report(path: Path, outcome: Outcome) -> None:
     click.echo(f"{path}: {counted(outcome.count, 'product')}")
 
 
-def _write_parts(write: Writer, output: Path, part_size: int, limit: int | None) -> None:
+def write_parts(
+    write: Writer, report: Callable[[Path, Outcome], None], output: Path, part_size: int, limit: int | None
+) -> None:
     """Write numbered files of at most `part_size` products, until the matches or the limit run out."""
     cursor = None
     for number in count(1):
         size = part_size if limit is None else min(part_size, limit)
         path = part_path(output, number)
         outcome = write(path, size, cursor)
-        _report(path, outcome)
+        report(path, outcome)
         cursor = outcome.cursor
         if limit is not None:
             limit -= size
@@ -96,7 +109,7 @@ def _write_parts(write: Writer, output: Path, part_size: int, limit: int | None)
 
 
 @click.command(cls=FilteredCommand)
-@filter_options()
+@filter_options(helps={"kind": _KIND_HELP})
 @limit_option
 @sort_option
 @url_option
@@ -108,6 +121,14 @@ def _write_parts(write: Writer, output: Path, part_size: int, limit: int | None)
 )
 @click.option("--bottom-km", metavar="KM", help="Write only the levels at or above this height.")
 @click.option("--top-km", metavar="KM", help="Write only the levels at or below this height.")
+@click.option(
+    "--levels-km", metavar="LEVELS", help="Interpolate to these altitudes, like 5,10,20 or 0:30:0.5."
+)
+@click.option(
+    "--levels-hpa",
+    metavar="LEVELS",
+    help="Interpolate to these pressures, like 500,250,100: dry pressure, or a moist profile's own.",
+)
 @click.option(
     "--format", metavar="NAME", help=f"One of: {', '.join(FORMATS)}. Default: from the extension of OUT."
 )
@@ -142,4 +163,4 @@ def download(
         if parts is None:
             _report(output, write(output, limit, None))
         else:
-            _write_parts(write, output, parts, limit)
+            write_parts(write, _report, output, parts, limit)

@@ -21,6 +21,12 @@ class MatchLimits:
         """The limits that this process's settings give."""
         return cls(**{each.name: getattr(current_settings(), each.name) for each in fields(cls)})
 
+    @classmethod
+    def from_signature(cls, signature: str) -> "MatchLimits":
+        """The limits that a day has recorded."""
+        recorded = (item.split("=") for item in signature.split())
+        return cls(**{name: float(value) for name, value in recorded})
+
     @property
     def signature(self) -> str:
         """The limits as text, which a day records so that a change of them has it matched again."""

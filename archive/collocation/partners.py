@@ -21,12 +21,13 @@ _SOUNDINGS = "SELECT id, levels, air FROM reference_profiles WHERE id = ANY(%s)"
 _PROFILES = "SELECT product_id, quantities, gridded FROM product_details WHERE product_id = ANY(%s)"
 
 
-def collocations_of(session: Session, occultations: Sequence[int]) -> Sequence[Any]:
-    """The rows of these occultations' collocations, without the gridded model columns."""
+def collocations_of(
+    session: Session, occultations: Sequence[int], reference: str | None = None
+) -> Sequence[Any]:
+    """The rows of these occultations' collocations, of one kind or all, without the gridded model columns."""
     columns = (column for column in Collocation.__table__.c if column.name not in ("quantities", "gridded"))
-    return session.execute(
-        select(*columns).where(among(Collocation.occultation_id, occultations)).order_by(Collocation.id)
-    ).all()
+    query = select(*columns).where(among(Collocation.occultation_id, occultations)).order_by(Collocation.id)
+    return session.execute(query.filter_by(reference=reference) if reference else query).all()
 
 
 def partner_products(session: Session, collocations: Sequence[Any], version_id: int) -> dict[int, Any]:

@@ -2,12 +2,13 @@
 
 import hashlib
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from sqlalchemy import select, text
+from sqlalchemy.orm import Session
 
 from archive.catalogue.arrays import among
 from archive.catalogue.tables.products import Product, Version
@@ -18,10 +19,12 @@ from archive.export.bulk_csv import write_csv
 from archive.export.bulk_netcdf import write_netcdf
 from archive.export.exchange import write_atmprf, write_bfrprf, write_bufr
 from archive.export.formats import DownloadFormat, Outcome, format_of
+from archive.export.kind_choice import implied_kind, moist_note
 from archive.export.selection import Selection, how_to_cite
 from archive.export.subsets import ensure_possible
 from archive.export.tarball import write_tarball
 from archive.search.conditions import kind_of
+from archive.search.corridor import corridor_of
 from archive.search.filters import Filters
 from archive.search.order import BY_TIME, Order
 from archive.search.scan import Scan
@@ -48,6 +51,11 @@ _ROWS_DIGEST = text(
     FROM products WHERE id = ANY(CAST(:numbers AS bigint[]))
     """
 )
+
+
+def products_digest(session: Session, numbers: Sequence[int]) -> bytes | None:
+    """Digest the catalogue's rows of these products, as far as a file can show them."""
+    return session.scalar(_ROWS_DIGEST, {"numbers": list(numbers)})
 
 
 class TooManyError(UsageError):
@@ -95,7 +103,7 @@ class PreparedDownload:
         """Digest everything that the file's bytes depend on, apart from the software."""
         chosen = self.selection
         moist = chosen.moist_numbers.values() if self.format.with_moist else ()
-        rows = chosen.session.scalar(_ROWS_DIGEST, {"numbers": [*chosen.numbers, *moist]})
+        rows = products_digest(chosen.session, [*chosen.numbers, *moist])
         facts = self.format.name, chosen.kind, chosen.subset, chosen.query, chosen.citations, rows
         return hashlib.sha256(repr(facts).encode() + array("q", chosen.numbers).tobytes()).hexdigest()
 
@@ -115,12 +123,15 @@ def prepared_download(
     """Choose the products of a download, which can be written during the block.
 
     Products without a profile are left out, and counted. Raises `TooManyError` if no limit is given and more
-    than `refuse_above` match.
+    than `refuse_above` match. Where `filters.kind` is None, `implied_kind` chooses it.
     """
     order = wanted.order
     most = refuse_above if wanted.limit is None else wanted.limit
     usable = (Product.lowest_altitude if format.name == "atmprf" else Product.file_id).is_not(None)
     with archive.snapshot() as session:
+        kind_is_implied = filters.kind is None and not filters.saved
+        if kind_is_implied:
+            filters = replace(filters, kind=implied_kind(session, filters, format, wanted.subset))
         kind = kind_of(session, filters)
         ensure_possible(format, kind, wanted.subset)
         scan = Scan(session, filters, order, order.position(wanted.after))
@@ -160,12 +171,17 @@ def prepared_download(
             citations,
             simulated,
             wanted.query,
+            corridor_of(filters),
             limits=archive.limits,
         )
         withdrawn = [version.name for version in versions if version.state == "withdrawn"]
         cursor = order.cursor(last) if more and last else None
+        dry_by_default = (
+            kind_is_implied and kind == "profile" and not (format.with_moist or wanted.subset.variables)
+        )
+        note = moist_note(session, versions) if dry_by_default and wanted.after is None else ""
         yield PreparedDownload(
-            format, selection, Outcome(len(numbers), seen - len(numbers), withdrawn, cursor)
+            format, selection, Outcome(len(numbers), seen - len(numbers), withdrawn, cursor, note)
         )
 
 

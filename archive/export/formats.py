@@ -51,6 +51,8 @@ class Outcome:
     withdrawn: list[str]
     # Where the next part starts; None after the last.
     cursor: str | None
+    # What else the user should know of the file, in ASCII; empty if nothing.
+    note: str = ""
 
 
 FORMATS = {

@@ -1,7 +1,7 @@
 """Compute a report's numbers from gridded copies. No file is opened."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cache
 
@@ -13,9 +13,9 @@ from archive.catalogue.packing import pack
 from archive.catalogue.tables.validation import ReportStatistics
 from archive.collocation.partners import reference_copies
 from archive.validation.inputs import ReportInputs
+from archive.validation.pairing import DRY, stacked
 from archive.validation.summary import Distribution, ReportSummary
 from processing.core.arrays import Array, robust_spread
-from processing.core.gridding import NEUTRAL_GRID
 from processing.core.satellites import CONSTELLATIONS
 from processing.core.vocabulary import REFERENCES
 from processing.validation.alert_rules import Agreement
@@ -23,7 +23,6 @@ from processing.validation.differences import MOIST, differences
 from processing.validation.statistics import Sums, median_and_spread
 
 _BATCH = 500
-_DRY = ("refractivity", "bending_angle", "dry_temperature", "dry_pressure")
 _BAND_EDGE = 40.0
 # The same bins every day, so that days can be added up. Metres and radians.
 _EDGES = {
@@ -78,17 +77,6 @@ def groups_of(
     return _groups(band, direction, mission, transmitter[0])
 
 
-def _stacked(copies: Sequence[dict[str, Array]], names: Iterable[str]) -> dict[str, Array]:
-    """Stack gridded copies as (copy, level) for each named quantity that any has, with NaN for the others."""
-    # Single precision, so that the stack keeps the precision of the copies.
-    absent = np.full(NEUTRAL_GRID.size, np.nan, np.float32)
-    return {
-        name: np.array([copy.get(name, absent) for copy in copies])
-        for name in names
-        if any(name in copy for copy in copies)
-    }
-
-
 def _compare(collected: _Collected, reference: str, products: Sequence[int], found: dict[str, Array]) -> None:
     """Add the rows of `found` that hold any value. It has one for each product."""
     compared = np.zeros(len(products), bool)
@@ -105,7 +93,7 @@ def _collect(session: Session, inputs: ReportInputs) -> _Collected:
     collected = _Collected()
     for first in range(0, len(inputs.products), _BATCH):
         products = inputs.products[first : first + _BATCH]
-        ours, noise = product_copies(session, [row.id for row in products], _DRY)
+        ours, noise = product_copies(session, [row.id for row in products], DRY)
         for name, values in zip(("smean", "stdv"), noise.T, strict=True):
             collected.noise[name] += values[~np.isnan(values)].tolist()
         if inputs.moist:
@@ -120,7 +108,7 @@ def _collect(session: Session, inputs: ReportInputs) -> _Collected:
         )
         for reference in REFERENCES:
             matched = [index for index, kinds in enumerate(chosen) if reference in kinds]
-            theirs = _stacked([copies[chosen[index][reference].id] for index in matched], ours)
+            theirs = stacked([copies[chosen[index][reference].id] for index in matched], ours)
             found = differences(
                 {name: ours[name][matched] for name in theirs}, theirs, reference == "occultation"
             )

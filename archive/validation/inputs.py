@@ -12,8 +12,9 @@ from archive.catalogue.arrays import among
 from archive.catalogue.tables.products import Product
 from archive.catalogue.tables.validation import ReferenceRow
 from archive.collocation.limits import MatchLimits
-from archive.collocation.partners import collocations_of, partner_products
+from archive.collocation.partners import collocations_of
 from archive.collocation.subjects import digest, profiles_in, span_of
+from archive.validation.pairing import pair_up
 
 # Raise it when a report's numbers are computed differently, so that a day that is redone is not skipped.
 _METHOD = 1
@@ -53,42 +54,12 @@ class ReportInputs:
         )
 
 
-def remoteness(row: Any, limits: MatchLimits) -> float:
-    """Rank a collocation by its squared distance plus its squared time lag, each relative to its limit."""
-    if row.reference == "ecmwf":
-        return 0.0
-    # The added metre and second allow a limit of zero.
-    distance = row.distance / (limits.metres(row.reference) + 1)
-    lag = row.lag / (limits.seconds(row.reference) + 1)
-    return distance**2 + lag**2
-
-
-def _is_counted(row: Any, partners: dict[int, Any], version_id: int) -> bool:
-    """Whether a collocation counts. A pair within one version counts once, the earlier as the reference."""
-    if row.reference != "occultation":
-        return True
-    partner = partners.get(row.other_occultation_id)
-    return partner is not None and (
-        partner.version_id != version_id or (row.lag, row.other_occultation_id) < (0, row.occultation_id)
-    )
-
-
 def gather(session: Session, version_id: int, day: date, limits: MatchLimits) -> ReportInputs:
     """Read a day's profiles, and choose for each good one its nearest reference of each kind."""
     query = select(*(getattr(Product, name) for name in _COLUMNS)).filter_by(version_id=version_id)
     products = session.execute(query.where(*profiles_in(span_of(day))).order_by(Product.id)).all()
     collocations = collocations_of(session, [row.occultation_id for row in products if row.quality == "good"])
-    partners = partner_products(session, collocations, version_id)
-    chosen: dict[int, dict[str, Any]] = {}
-    for row in sorted(collocations, key=lambda row: remoteness(row, limits)):
-        if _is_counted(row, partners, version_id):
-            chosen.setdefault(row.occultation_id, {}).setdefault(row.reference, row)
-    used = {row.other_occultation_id for kinds in chosen.values() for row in kinds.values()}
-    partners = {number: row for number, row in partners.items() if number in used}
-    moist_profiles = select(Product.occultation_id, Product.id).filter_by(
-        version_id=version_id, kind="moist-profile", current=True, quality="good"
-    )
-    moist = dict(session.execute(moist_profiles.where(among(Product.occultation_id, list(chosen)))).all())
+    chosen, partners, moist = pair_up(session, collocations, version_id, limits)
     soundings = [row.reference_profile_id for each in moist if (row := chosen[each].get("radiosonde"))]
     without_humidity = select(func.count()).where(
         among(ReferenceRow.id, soundings), ReferenceRow.air.is_(None)

@@ -53,7 +53,7 @@ MOIST = ("temperature", "specific_humidity")
 REPORTED = {name: compared for name, compared in COMPARED.items() if not compared.ionospheric}
 
 
-def _on_pressure(profile: Mapping[str, Array]) -> Array:
+def dry_temperature_on_pressure(profile: Mapping[str, Array]) -> Array:
     """Interpolate dry temperature to `PRESSURE_LEVELS`, linearly in the logarithm of dry pressure.
 
     A level beside a gap stays NaN.
@@ -94,7 +94,8 @@ def differences(
         change = (ours["electron_density"] - theirs["electron_density"])[..., ::2]
         result["electron_density"] = 100 * change / np.where(peak > 0, peak, np.nan)
     if shared >= {"dry_temperature", "dry_pressure"}:
-        result["dry_temperature_on_pressure"] = _on_pressure(ours) - _on_pressure(theirs)
+        own, other = map(dry_temperature_on_pressure, (ours, theirs))
+        result["dry_temperature_on_pressure"] = own - other
     if both_measured and "bending_angle" in shared:
         result["bending_angle_absolute"] = 1e6 * (ours["bending_angle"] - theirs["bending_angle"])[..., ::2]
     return {name: values.astype(np.float32) for name, values in result.items() if np.isfinite(values).any()}

@@ -30,7 +30,14 @@ from tests.support.made_up_archive import DONE_DAY, MADE, NEW_DAY, made_up_stati
 # These routes read stored files or draw stored numbers, which a made-up catalogue lacks. `busy_site` and
 # `large_download` measure them.
 _LEFT_OUT = (".svg", "/file", "/original", "/download", "/manifest", "/images/<name>", "<path:filename>")
-_LEFT_OUT += ("/favicon.ico", "/interpolation", "/spectrum", "/ground", "/compare/<int:other>")
+_LEFT_OUT += (
+    "/collocations",
+    "/favicon.ico",
+    "/interpolation",
+    "/spectrum",
+    "/ground",
+    "/compare/<int:other>",
+)
 STOPPED_RUN = 1_000_000
 _VALUES = {"number": 1, "gnss": 1, "run": STOPPED_RUN, "key": "day", "day": DONE_DAY}
 _VALUES |= {"name": "made", "version": "made"}

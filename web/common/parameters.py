@@ -2,6 +2,7 @@
 
 import re
 from datetime import date
+from typing import Any
 from urllib.parse import urlencode
 
 from flask import current_app, request
@@ -35,9 +36,9 @@ def query_text(*without: str, **changed: str) -> str:
     return urlencode([*other_arguments(*without, *changed), *changed.items()], safe=",:")
 
 
-def requested_filters(*own: str) -> Filters:
-    """Parse every argument that is not one of the route's `own` as a filter of products."""
-    return parse_filters((name, value) for name, value in arguments() if name not in own)
+def requested_filters(*own: str, **defaults: Any) -> Filters:
+    """Parse every argument that is not one of the route's `own` as a filter of products, over `defaults`."""
+    return parse_filters(((name, value) for name, value in arguments() if name not in own), **defaults)
 
 
 def requested_order(filters: Filters) -> Order:

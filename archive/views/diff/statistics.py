@@ -12,7 +12,7 @@ from sqlalchemy.orm import Session
 from archive.catalogue.gridded_copies import product_copies
 from archive.collocation.limits import MatchLimits
 from archive.connection import Archive
-from archive.validation.inputs import remoteness
+from archive.validation.pairing import remoteness
 from archive.views.diff import bulk_reading
 from archive.views.diff.members import Members
 from archive.views.reports import ComparisonView, comparison, listed

@@ -1,0 +1,1 @@
+"""Collocated pairs as data: each profile beside the reference that a validation report compares it with."""
