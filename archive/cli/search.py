@@ -1,9 +1,8 @@
 """`occulta search`: list the products that match the filters."""
 
-import csv
 import json
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import chain
 from typing import TYPE_CHECKING, Any, cast
@@ -57,6 +56,8 @@ def _table_row(item: "ProductView") -> list[str]:
     if item.get("critical_frequency"):
         frequency = _fixed(item["critical_frequency"], 1, 1e-6)
         notes.append(f"{frequency} MHz at {_fixed(item['peak_altitude'], 0, 1e-3)} km")
+    if (lag := item.get("track_lag")) is not None:
+        notes.append(f"{_fixed(item['track_distance'], 0, 1e-3)} km and {lag / 3600:+.1f} h from the track")
     if item["version_state"] in ("superseded", "withdrawn"):
         notes.append(f"version {item['version_state']}")
     cells = (
@@ -84,15 +85,6 @@ def _save(filters: Filters, query: str, limit: int | None, format: str) -> None:
         f"{view['key']}"
     )
     click.echo(json.dumps(view) if format == "json" else view["key"])
-
-
-def _print_csv(items: Iterable["ProductView"]) -> None:
-    from archive.core.csv_cells import cell
-    from archive.search.results import COLUMNS
-
-    writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(COLUMNS)
-    writer.writerows([cell(item.get(name)) for name in COLUMNS] for item in items)
 
 
 @contextmanager
@@ -157,7 +149,9 @@ def search(
         if format == "json":
             print_json_list(items)
         elif format == "csv":
-            _print_csv(items)
+            from archive.search.results import write_table
+
+            write_table(items, sys.stdout)
         elif first:
             print_table(_HEADINGS, map(_table_row, items), right=("latitude", "longitude", "lowest km"))
         sys.stdout.flush()

@@ -24,6 +24,8 @@ class Filter:
     help: str
     parse: Callable[[str], Any]
     repeatable: bool = False
+    # In characters.
+    longest: int = LONGEST_VALUE
 
     @property
     def field(self) -> str:
@@ -45,8 +47,8 @@ def parsed_values(pairs: Iterable[tuple[str, str]], known: Mapping[str, Filter])
         if not text.strip():
             continue
         try:
-            if len(text) > LONGEST_VALUE:
-                raise ValueError(f"it is longer than {LONGEST_VALUE} characters")
+            if len(text) > definition.longest:
+                raise ValueError(f"it is longer than {definition.longest} characters")
             value = definition.parse(text.strip())
         except ValueError as error:
             raise UsageError(f"{definition.name} '{printable(text, 80)}': {error}") from None

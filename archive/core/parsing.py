@@ -12,6 +12,9 @@ from processing.core.text import suggestion
 _DATE = re.compile(r"(\d{4})(?:[-/.](\d{1,2})[-/.](\d{1,2})|(\d\d)(\d\d)|[-./_]?(\d{3}))")
 # The groups: hour, minute, second and zone.
 _TIME = re.compile(r"(\d{1,2}?)(?::?(\d\d)(?::?(\d\d(?:[.,]\d+)?))?)?\s*(Z|UTC|GMT|[+ -]\d\d(?::?\d\d)?)?")
+# The groups: year, and month if any. A dot is left out, since 2015.03 may be a day of the year cut short.
+_YEAR_OR_MONTH = re.compile(r"(19\d\d|2[01]\d\d)(?:[-/](\d{1,2}))?")
+_MONTH_NAMES = "january february march april may june july august september october november december"
 _DATE_HELP = "write a date as 2015-01-02 or 2015.002, and a time as 2015-01-02T06:30 with an optional zone"
 # As in "Sentinel 6 Michael Freilich".
 _MOST_WORDS_IN_NAME = 4
@@ -50,9 +53,27 @@ def _moment(text: str) -> tuple[datetime, bool]:
     return moment + since_midnight + (offset if zone[0] == "-" else -offset), False
 
 
-def start_time(text: str) -> datetime:
-    """Parse the start of a period into UTC. A date without a time means its midnight."""
+def named_month(word: str) -> int | None:
+    """Give the number of the month whose English name begins with these three or more letters, or None."""
+    names = enumerate(_MONTH_NAMES.split(), 1)
+    return next((number for number, name in names if len(word) > 2 and name.startswith(word.lower())), None)
+
+
+def next_month(moment: datetime) -> datetime:
+    """Give the first instant of the month after that of a time in UTC."""
+    return datetime(moment.year + moment.month // 12, moment.month % 12 + 1, 1, tzinfo=UTC)
+
+
+def instant(text: str) -> datetime:
+    """Parse a time into UTC. A date without a time means its midnight."""
     return _moment(text)[0]
+
+
+def start_time(text: str) -> datetime:
+    """Parse the start of a period into UTC. A date, a month like `2025-03` or a year means its beginning."""
+    if period := _YEAR_OR_MONTH.fullmatch(text.strip()):
+        return datetime(int(period[1]), int(period[2] or 1), 1, tzinfo=UTC)
+    return instant(text)
 
 
 def day(text: str) -> date:
@@ -64,7 +85,10 @@ def day(text: str) -> date:
 
 
 def end_time(text: str) -> datetime:
-    """Parse the last moment of a period into UTC. A date without a time includes all of that day."""
+    """Parse the last moment of a period into UTC. A date, a month or a year includes all of it."""
+    if period := _YEAR_OR_MONTH.fullmatch(text.strip()):
+        last_month = datetime(int(period[1]), int(period[2] or 12), 1, tzinfo=UTC)
+        return next_month(last_month) - timedelta(microseconds=1)
     moment, whole_day = _moment(text)
     return moment + timedelta(days=1, microseconds=-1) if whole_day else moment
 

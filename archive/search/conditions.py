@@ -15,6 +15,7 @@ from archive.catalogue.tables.validation import Collocation
 from archive.catalogue.tables.versions import SavedProduct, SavedQuery
 from archive.catalogue.versions import ALL_VERSIONS, named_version
 from archive.core.errors import NotFoundError
+from archive.search.corridor import corridor_of
 from archive.search.filters import Filters
 from archive.search.satellite_choice import ensure_known_names, satellite_choices
 from processing.core.arrays import wrap_longitude
@@ -69,27 +70,34 @@ def _within(place: Any, latitude: float, longitude: float, radius: float) -> Con
 
 
 def area_conditions(filters: Filters, place: Any = Product) -> Iterator[Condition]:
-    """Yield the SQL conditions of the box and the circle, on the `latitude` and `longitude` of `place`."""
+    """Yield the SQL conditions of the box, circle and track, on the position and time of `place`."""
     if filters.bbox:
         yield _in_box(place, *filters.bbox)
     if filters.near and filters.radius is not None:
         yield _within(place, *filters.near, filters.radius)
+    if corridor := corridor_of(filters):
+        yield corridor.condition(place)
 
 
 def narrow_cells(filters: Filters) -> list[list[int]]:
-    """List the index cells that cover the box, and those that cover the circle, where they are few."""
+    """List the index cells that cover each of the box, the circle and the track, where they are few."""
     areas = [cells_of_box(*filters.bbox)] if filters.bbox else []
     if filters.near and filters.radius is not None:
         areas.append(cells_of_circle(*filters.near, filters.radius))
+    if (corridor := corridor_of(filters)) and (along := corridor.cells(_MOST_CELLS)):
+        areas.append(along)
     return [cells for cells in areas if len(cells) <= _MOST_CELLS]
 
 
 def event_conditions(filters: Filters, product: Any = Product) -> Iterator[Condition]:
     """Yield the SQL conditions of every filter but version, kind, quality and saved query."""
-    if filters.start:
-        yield product.time >= filters.start
-    if filters.end:
-        yield product.time <= filters.end
+    start, end = filters.span
+    if start:
+        yield product.time >= start
+    if end:
+        yield product.time <= end
+    if filters.months is not None:
+        yield func.date_part("month", func.timezone("UTC", product.time)).in_(sorted(filters.months))
     yield from area_conditions(filters, product)
     for choice in satellite_choices(filters):
         yield choice.condition(product)

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any
 
 from archive.core import parsing
 from archive.core.parameters import Filter, parsed_values
+from archive.search.seasons import parse_months, parse_seasons
+from archive.search.track import LARGEST_TABLE, Track, parse_track
 from processing.core.errors import UsageError
 from processing.core.satellite_names import resolve_name
 from processing.core.satellites import CONSTELLATIONS, Receiver, other_catalogue_names
@@ -16,6 +18,7 @@ KINDS = ("profile", "moist-profile", "electron-density", "excess-phase", "raw-ph
 QUALITIES = ("good", "rejected", "failed", "any")
 DIRECTIONS = ("setting", "rising")
 SORTS = ("time", "distance", "latitude", "longitude", "local-time", "lowest-altitude", "snr")
+DEFAULT_WINDOW_HOURS = 3.0
 
 
 @dataclass(frozen=True)
@@ -24,7 +27,8 @@ class Filters:
 
     Distances and altitudes are in metres, angles in degrees, `local_time` in hours and `critical` in Hz.
     `bbox` is west, south, east and north, and `near` is latitude and longitude. `mission` and `receiver`
-    hold names as typed, without punctuation; `satellite_choice` says what they select.
+    hold names as typed, without punctuation; `satellite_choice` says what they select. `month` and `season`
+    both hold months' numbers. `radius` belongs to `near` or to `track`.
     """
 
     start: datetime | None = None
@@ -56,6 +60,30 @@ class Filters:
     critical: tuple[float, float] | None = None
     min_s4: float | None = None
     max_s4: float | None = None
+    month: tuple[int, ...] | None = None
+    season: tuple[int, ...] | None = None
+    track: Track | None = None
+    window_hours: float | None = None
+
+    @property
+    def months(self) -> set[int] | None:
+        """The calendar months that both `month` and `season` allow; None if neither is given."""
+        given = [set(each) for each in (self.month, self.season) if each]
+        return set.intersection(*given) if given else None
+
+    @property
+    def window(self) -> float:
+        """The greatest lag from the track, in seconds."""
+        return 3600 * (DEFAULT_WINDOW_HOURS if self.window_hours is None else self.window_hours)
+
+    @property
+    def span(self) -> tuple[datetime | None, datetime | None]:
+        """The earliest and latest time that can match, by `start`, `end` and the track."""
+        if self.track is None:
+            return self.start, self.end
+        first = datetime.fromtimestamp(self.track.times[0] - self.window, UTC)
+        last = datetime.fromtimestamp(self.track.times[-1] + self.window, UTC)
+        return max(first, self.start or first), min(last, self.end or last)
 
 
 def _receiver_in_id(word: str) -> str:
@@ -95,14 +123,40 @@ FILTERS = (
     Filter(
         "start",
         "DATE",
-        "From this UTC date or time: 2015-01-02, 2015.002, 2015-01-02T06:30.",
+        "From this UTC date or time: 2015-01-02, 2015.002, 2015-01-02T06:30, 2015-01, 2015.",
         parsing.start_time,
     ),
-    Filter("end", "DATE", "Up to and including this time, or the whole of this date.", parsing.end_time),
+    Filter(
+        "end",
+        "DATE",
+        "Up to and including this time, or the whole of this date, month or year.",
+        parsing.end_time,
+    ),
+    Filter(
+        "month", "MONTHS", "In these UTC months of any year, like 1,7 or jan or nov-feb.", parse_months, True
+    ),
+    Filter("season", "SEASONS", "In these seasons of any year, like DJF or JJAS.", parse_seasons, True),
     Filter("bbox", "W,S,E,N", "Inside this box, in degrees. It may cross 180.", parsing.box),
     Filter("near", "LAT,LON", "Near this point; needs radius-km.", parsing.point),
     Filter(
-        "radius-km", "KM", "The greatest distance from the point, along the ground.", _kilometres(0, 20_100)
+        "track",
+        "CSV",
+        "Near this moving track, a table of time, latitude and longitude; needs radius-km. "
+        "A command takes the file, and the site its text.",
+        parse_track,
+        longest=LARGEST_TABLE,
+    ),
+    Filter(
+        "radius-km",
+        "KM",
+        "The greatest distance from the point or track, along the ground.",
+        _kilometres(0, 20_100),
+    ),
+    Filter(
+        "window-hours",
+        "HOURS",
+        f"The greatest time before or after the track's passing. Default: {DEFAULT_WINDOW_HOURS:g}.",
+        lambda text: parsing.number(text, 0, 720),
     ),
     Filter(
         "mission",
@@ -206,8 +260,14 @@ def parse_filters(pairs: Iterable[tuple[str, str]], **defaults: Any) -> Filters:
     """Parse names and values into filters, over `defaults` for their fields. Raises `UsageError`."""
     values = parsed_values(pairs, _BY_NAME)
     filters = Filters(**(defaults | values))
-    if (filters.near is None) != (filters.radius is None):
-        raise UsageError("near and radius-km go together; give both")
+    if filters.near and filters.track:
+        raise UsageError("near and track would share radius-km; give one of them")
+    if (filters.near is None and filters.track is None) != (filters.radius is None):
+        raise UsageError(f"{'track' if filters.track else 'near'} and radius-km go together; give both")
+    if filters.window_hours is not None and filters.track is None:
+        raise UsageError("window-hours needs a track")
+    if filters.months == set():
+        raise UsageError("month and season have no month in common; give one of them")
     if filters.saved and values.keys() & {"version", "kind", "quality"}:
         raise UsageError("a saved query has its own version, kind and quality, so leave those out")
     if filters.start and filters.end and filters.start > filters.end:

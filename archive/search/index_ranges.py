@@ -100,7 +100,8 @@ def candidate_batches(
 ) -> Iterator[list[int]]:
     """Yield the numbers of the products that may match, in time order, in batches that grow from `size`."""
     assert filters.kind is not None
-    bounds = [(filters.start or _EARLIEST, 0), (filters.end or _LATEST, 2**63 - 1)]
+    earliest, latest = filters.span
+    bounds = [(earliest or _EARLIEST, 0), (latest or _LATEST, 2**63 - 1)]
     position, end = bounds[::-1] if order.descending else bounds
     further, nearer = (min, max) if order.descending else (max, min)
     position = further(position, after or position)

@@ -1,9 +1,10 @@
 """Search results, a page at a time."""
 
+import csv
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from typing import Annotated, Any, Generic, TypeVar
+from typing import Annotated, Any, Generic, TextIO, TypeVar
 
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session, joinedload
@@ -12,7 +13,9 @@ from typing_extensions import TypedDict
 from archive.catalogue.arrays import among
 from archive.catalogue.tables.products import Occultation, Product, Version
 from archive.connection import Archive
+from archive.core.csv_cells import cell
 from archive.search.conditions import Condition
+from archive.search.corridor import Corridor, corridor_of
 from archive.search.filters import Filters
 from archive.search.order import BY_TIME, Order
 from archive.search.result_fields import Number, Simulated, UtcTime, VersionState, about
@@ -65,6 +68,10 @@ class ProductView(TypedDict):
     peak_altitude: Annotated[float | None, about("hmF2: of that peak, in metres above the geoid")]
     critical_frequency: Annotated[float | None, about("foF2: of that peak, in Hz")]
     s4: Annotated[float | None, about("Amplitude scintillation index of L1 at 40-80 km")]
+    track_distance: Annotated[
+        float | None, about("Least distance from the search's track within its time window, in metres")
+    ]
+    track_lag: Annotated[float | None, about("Seconds after the track was at that nearest place")]
 
 
 COLUMNS = tuple(ProductView.__annotations__)
@@ -88,8 +95,13 @@ def _rounded(value: float | None, digits: int) -> float | None:
     return None if value is None else round(value, digits)
 
 
-def _view(product: Any, occultation: str, version: str, version_state: str) -> ProductView:
+def _view(
+    product: Any, occultation: str, version: str, version_state: str, corridor: Corridor | None
+) -> ProductView:
     """Describe a `Product`, or a row that has its columns."""
+    distance, lag = (
+        corridor.offset(product.time, product.latitude, product.longitude) if corridor else (None, None)
+    )
     return {
         "id": occultation,
         "time": iso_time(product.time),
@@ -120,12 +132,21 @@ def _view(product: Any, occultation: str, version: str, version_state: str) -> P
         "peak_altitude": product.peak_altitude,
         "critical_frequency": product.critical_frequency,
         "s4": _rounded(product.s4, 4),
+        "track_distance": distance,
+        "track_lag": lag,
     }
 
 
-def describe(product: Product) -> ProductView:
+def describe(product: Product, corridor: Corridor | None = None) -> ProductView:
     """Describe a product as search and the API give it, with its fields in the order of `COLUMNS`."""
-    return _view(product, product.occultation.name, product.version.name, product.version.state)
+    return _view(product, product.occultation.name, product.version.name, product.version.state, corridor)
+
+
+def write_table(items: Iterable[ProductView], stream: TextIO) -> None:
+    """Write search results as CSV that is safe to open in a spreadsheet."""
+    writer = csv.writer(stream, lineterminator="\n")
+    writer.writerow(COLUMNS)
+    writer.writerows([cell(item.get(name)) for name in COLUMNS] for item in items)
 
 
 def _with_names(*also: Any) -> Any:
@@ -163,12 +184,12 @@ def count_rows(session: Session, where: Sequence[Condition], at_most: int | None
     return session.scalars(select(func.count()).select_from(rows)).one()
 
 
-def _described(session: Session, rows: Iterable[Any]) -> Iterator[ProductView]:
+def _described(session: Session, rows: Iterable[Any], filters: Filters) -> Iterator[ProductView]:
     """Describe the products of a scan's rows. Plain rows are read several times as fast as objects."""
-    remaining = iter(rows)
+    remaining, corridor = iter(rows), corridor_of(filters)
     while chosen := [row.id for row in islice(remaining, BATCH)]:
         found = session.execute(_DESCRIBED.where(among(Product.id, chosen)))
-        views = {row.id: _view(row, row.occultation, row.version, row.state) for row in found}
+        views = {row.id: _view(row, row.occultation, row.version, row.state, corridor) for row in found}
         yield from (views[number] for number in chosen)
 
 
@@ -179,7 +200,7 @@ def page(
     with archive.snapshot() as session:
         rows = list(Scan(session, filters, order, order.position(cursor)).rows(limit + 1))
         following = order.cursor(rows[limit - 1]) if len(rows) > limit else None
-        return Page(list(_described(session, rows[:limit])), following)
+        return Page(list(_described(session, rows[:limit], filters)), following)
 
 
 def search(
@@ -187,4 +208,4 @@ def search(
 ) -> Generator[ProductView, None, None]:
     """Yield the products that match the filters, in bounded memory."""
     with archive.snapshot() as session:
-        yield from _described(session, Scan(session, filters, order).rows(limit))
+        yield from _described(session, Scan(session, filters, order).rows(limit), filters)

@@ -1,7 +1,7 @@
 """The rows that match a search, in order and in bounded memory."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from sqlalchemy import func, select
@@ -14,6 +14,7 @@ from archive.search.conditions import CELL, conditions, narrow_cells
 from archive.search.filters import Filters
 from archive.search.index_ranges import candidate_batches, usable_indexes
 from archive.search.order import BY_TIME, Order, Position
+from archive.search.seasons import month_spans
 from archive.search.sorting import sorted_batches
 
 _BLOCK = 5000
@@ -53,6 +54,28 @@ class Scan:
             yield from found
             limit -= len(found)
 
+    def _by_season(self, months: set[int], limit: int | None, *columns: Any) -> Iterator[Any]:
+        """Yield the matches in time order, one run of months at a time, so that no other month is read."""
+        filters, descending = self.filters, self.order.descending
+        held = select(func.min(Product.time), func.max(Product.time))
+        first, last = self.session.execute(held.where(Product.current, Product.kind == filters.kind)).one()
+        if first is None:
+            return
+        start, end = filters.span
+        first, last = max(first, start or first), min(last, end or last)
+        if self.after:
+            first, last = (
+                (first, min(last, self.after[0])) if descending else (max(first, self.after[0]), last)
+            )
+        spans = month_spans(months, first, last) if first <= last else []
+        for start, end in reversed(spans) if descending else spans:
+            part = replace(filters, start=start, end=end, month=None, season=None)
+            for row in replace(self, filters=part).rows(limit, *columns):
+                yield row
+                limit = None if limit is None else limit - 1
+            if limit == 0:
+                return
+
     def rows(self, limit: int | None, *columns: Any) -> Iterator[Any]:
         """Yield up to `limit` matches. Each row has its position, as `key` and `id`, and then the columns."""
         order = self.order
@@ -60,6 +83,10 @@ class Scan:
         indexes = usable_indexes(self.session, self.filters) if order.name == "time" else []
         where = conditions(self.session, self.filters, by_number=foremost or bool(indexes))
         if _is_ruled_out(self.session, self.filters):
+            return
+        months = self.filters.months
+        if months and order.name == "time" and not (self.filters.saved or self.filters.id):
+            yield from self._by_season(months, limit, *columns)
             return
         query = select(order.key.label("key"), Product.id, *columns).where(*where)
         query = query.order_by(*order.directed(order.key, Product.id))
@@ -75,7 +102,7 @@ class Scan:
             yield from self.session.execute(query, execution_options=streamed)
             return
         # Only about a fifth of the candidates in a circle's cells lie in the circle.
-        size = min(limit or _BLOCK, _BLOCK) * (12 if self.filters.near else 4)
+        size = min(limit or _BLOCK, _BLOCK) * (12 if self.filters.radius is not None else 4)
         tested = matched = 0
         for candidates in candidate_batches(self.session, indexes, self.filters, order, self.after, size):
             while candidates:

@@ -30,10 +30,11 @@ def _from_place_index(filters: Filters, cells: Sequence[int]) -> Condition:
     if filters.kind is None or filters.saved or filters.id:
         return CELL.in_(cells)
     inside = select(Product.id).where(CELL.in_(cells), Product.kind == filters.kind, Product.current)
-    if filters.start:
-        inside = inside.where(Product.time >= filters.start)
-    if filters.end:
-        inside = inside.where(Product.time <= filters.end)
+    start, end = filters.span
+    if start:
+        inside = inside.where(Product.time >= start)
+    if end:
+        inside = inside.where(Product.time <= end)
     inside = inside.where(*area_conditions(filters)).correlate(None)
     return Product.id == any_(func.array(inside.scalar_subquery()))
 

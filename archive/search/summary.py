@@ -74,7 +74,7 @@ def quick_limit(archive: Archive, filters: Filters) -> int:
     Where its span of time holds few products, that is all of them.
     """
     with archive.snapshot() as session:
-        span = event_conditions(Filters(start=filters.start, end=filters.end))
+        span = event_conditions(Filters(*filters.span))
         where = [Product.current.expression, Product.kind == kind_of(session, filters), *span]
         few = count_rows(session, where, _FEW_PRODUCTS + 1) <= _FEW_PRODUCTS
     return MOST_SUMMARISED if few else _QUICKLY_SUMMARISED

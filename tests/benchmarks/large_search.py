@@ -11,9 +11,10 @@ import math
 import tempfile
 import time
 from contextlib import ExitStack
-from datetime import datetime
+from datetime import datetime, timedelta
 from itertools import groupby
 from pathlib import Path
+from urllib.parse import urlencode
 
 import numpy as np
 
@@ -78,6 +79,27 @@ def by_snr(query, random):
     return "&".join([*kept, *after, "sort=-snr"])
 
 
+def storm(random):
+    """Ten days of a recurving storm, with a point every three hours. Many cross the date line."""
+    start = datetime.fromisoformat("2006-01-01T00Z") + timedelta(days=int(random.integers(6500)))
+    east = random.uniform(150, 230)
+    points = (
+        f"{start + timedelta(hours=3 * n):%Y%m%dT%H}_{10 + 0.4 * n:.1f}_{east - n + 0.01 * n * n:.1f}"
+        for n in range(81)
+    )
+    return urlencode({"track": " ".join(points), "radius-km": 500, "window-hours": 3, "limit": 1000})
+
+
+TRACKS_AND_SEASONS = {
+    "a ten-day track, all matches": storm,
+    "the same within 2,000 km and 12 h": lambda random: storm(random).replace(
+        "km=500&window-hours=3", "km=2000&window-hours=12"
+    ),
+    "one month of every year": lambda random: f"month={random.integers(1, 13)}&{deep(random)}",
+    "a season, 300 km round a point": lambda random: f"season=DJF&{near(random)}",
+}
+
+
 def ask(site, query):
     start = time.perf_counter()
     answer = json.loads(http_get(f"{site}/api/v1/products?{query}"))
@@ -135,7 +157,7 @@ def main():
         sites = [stack.enter_context(served(each.location, "serve", "--no-nightly")) for each in archives]
         sizes = " and ".join(f"{size:,}" for size in by_size)
         print(f"95th percentile in ms at {sizes} products, and the mean length of a page at each")
-        for name, make in QUERIES.items():
+        for name, make in (TRACKS_AND_SEASONS | QUERIES).items():
             measure(name, sites, [make(random) for _ in range(WARM_UP + REPEATS)])
         for name, make in QUERIES.items():
             measure(

@@ -10,6 +10,7 @@ import click
 from archive.cli.common.output import say
 from archive.core.parameters import Filter
 from archive.search.filters import FILTERS, PRODUCT_FILTERS, SORTS, Filters, parse_filters
+from archive.search.track import track_parameter
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
@@ -68,7 +69,7 @@ port_option = click.option(
     help=f"The port to listen on; 0 picks a free one. Default: {DEFAULT_PORT}.",
 )
 
-_OPTIONS_WITH_SEVERAL_NUMBERS = ("--bbox", "--near", "--local-time")
+_OPTIONS_WITH_SEVERAL_NUMBERS = ("--bbox", "--near", "--local-time", "--month", "--levels-km", "--levels-hpa")
 _NUMBER = re.compile(r"[-+]?[\d.][\d.:,+-]*")
 
 
@@ -90,6 +91,11 @@ class FilteredCommand(click.Command):
         return super().parse_args(ctx, joined)
 
 
+def _read_tracks(context: click.Context, parameter: click.Parameter, names: Sequence[str]) -> tuple[str, ...]:
+    """Replace a track's file by its compact form, which is what a site and a saved query are given."""
+    return tuple(map(track_parameter, names))
+
+
 def filter_options(
     renamed: Mapping[str, str] | None = None,
     helps: Mapping[str, str] | None = None,
@@ -109,7 +115,10 @@ def filter_options(
             flag = (renamed or {}).get(definition.name, definition.name)
             text = (helps or {}).get(definition.name, definition.help)
             name = f"filter_{definition.field}"
-            option = click.option(f"--{flag}", name, metavar=definition.example, multiple=True, help=text)
+            callback = _read_tracks if definition.name == "track" else None
+            option = click.option(
+                f"--{flag}", name, metavar=definition.example, multiple=True, help=text, callback=callback
+            )
             command = option(command)
         return command
 

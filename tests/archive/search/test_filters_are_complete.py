@@ -7,10 +7,11 @@ import pytest
 
 from archive.search.conditions import event_conditions
 from archive.search.filters import FILTERS, Filters
+from archive.search.track import parse_track
 
 # These choose among products, not occultations, and need the catalogue; `test_search.py` tries them.
 OF_PRODUCTS = {"version", "kind", "quality", "saved"}
-CIRCLE = {"near": (10.0, 20.0), "radius": 5e5}
+CIRCLE = {"near": (10.0, 20.0), "radius": 5e5, "track": parse_track("20190101T00_1_2 20210101T00_3_4")}
 TEXTS = (
     "1",
     "1-2",
@@ -23,6 +24,8 @@ TEXTS = (
     "rising",
     "cosmic1",
     "ecmwf",
+    "DJF",
+    "20240901T06_12.5_-130",
     "G02-cosmic1c1-200901070041",
 )
 
