@@ -9,9 +9,16 @@ from typing import Any
 import numpy as np
 
 from archive.core.csv_cells import cell
+from archive.export.levels import GEOPOTENTIAL_HEIGHT
 from archive.export.selection import Selection
+from archive.search.corridor import OFFSET_FIELDS
 from processing.core.quantities import QUANTITIES
 from processing.geodesy.time_scales import iso_time
+
+_LEADING = ("id", "time", "version", "quality", "simulated")
+_POSITION = ("reference_latitude", "reference_longitude")
+# Stands for the citation among the formatted numbers.
+_CITATION = "|"
 
 
 def _line(values: Iterable[Any]) -> str:
@@ -23,25 +30,31 @@ def _line(values: Iterable[Any]) -> str:
 def write_csv(selection: Selection, path: Path) -> None:
     """Write a selection as CSV, with each version's citation in the first row that it has.
 
-    Bending angle has its own height column, so that nobody takes it to be at the row's altitude.
+    Bending angle has its own height column, so that nobody takes it to be at the row's altitude. New columns
+    go after the citation, since scripts may count the others.
     """
-    names = ["altitude", *selection.quantities]
-    grid = selection.grid
+    levels = selection.levels
+    grid = levels.values
+    before = [levels.name, *(name for name in levels.quantities if name != GEOPOTENTIAL_HEIGHT)]
+    after = [name for name in levels.quantities if name == GEOPOTENTIAL_HEIGHT]
+    if by_impact := [name for name in before if name in QUANTITIES and QUANTITIES[name].axis == "impact"]:
+        before.insert(before.index(by_impact[0]), "impact_height")
+    trailing = [*_POSITION, *(OFFSET_FIELDS if selection.corridor else ())]
     uncited = dict(selection.citations)
-    if by_impact := [name for name in selection.quantities if QUANTITIES[name].axis == "impact"]:
-        names.insert(names.index(by_impact[0]), "impact_height")
-    template = ",%.7g" * len(names) + ",\n"
+    template = ",%.7g" * len(before) + f",{_CITATION}" + ",%.7g" * len(after) + "\n"
     with path.open("w", newline="", encoding="utf-8") as stream:
-        stream.write(_line(["id", "time", "version", "quality", "simulated", *names, "citation"]) + "\r\n")
+        stream.write(_line([*_LEADING, *before, "citation", *after, *trailing]) + "\r\n")
         for labels, copies in selection.gridded():
             for index, row in enumerate(labels):
                 filled = np.isfinite([values[index] for values in copies.values()]).any(axis=0)
-                columns = [copies[name][index] if name in copies else grid for name in names]
+                columns = [copies[name][index] if name in copies else grid for name in before + after]
                 table = np.array(columns).T[filled]
                 # One formatting for the whole profile is several times faster than one for each value.
-                text = (template * len(table)) % tuple(table.ravel().tolist())
-                lines = text.replace("nan", "").splitlines()
+                text = ((template * len(table)) % tuple(table.ravel().tolist())).replace("nan", "")
+                lines = text.replace(_CITATION, "").splitlines()
                 if lines and row.version in uncited:
-                    lines[0] += _line([uncited.pop(row.version)])
+                    lines[0] = text.partition("\n")[0].replace(_CITATION, _line([uncited.pop(row.version)]))
                 start = _line([row.id, iso_time(row.time), row.version, row.quality, row.simulated])
-                stream.writelines(f"{start}{line}\r\n" for line in lines)
+                place = (getattr(row, name) for name in _POSITION)
+                end = _line([*(each and round(each, 5) for each in place), *selection.offset(row)])
+                stream.writelines(f"{start}{line},{end}\r\n" for line in lines)

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from archive.export.levels import Levels
 from archive.export.selection import Selection
+from archive.search.corridor import OFFSET_FIELDS
 from processing.core.arrays import Array
 from processing.core.quantities import ALTITUDE_ATTRIBUTES, PEAK, QUANTITIES, S4_LONG_NAME, STRUCTURE_HEIGHTS
 from processing.core.software import VERSION
@@ -53,8 +55,24 @@ _IMPACT_HEIGHT = {
 _COORDINATES = "id time reference_latitude reference_longitude"
 
 
-def _axis(name: str) -> str:
-    return "impact_height" if QUANTITIES[name].axis == "impact" else "altitude"
+def _axis(name: str, levels: Levels) -> str:
+    return "impact_height" if name != "altitude" and QUANTITIES[name].axis == "impact" else levels.name
+
+
+def _axis_attributes(name: str) -> dict[str, str]:
+    if name in QUANTITIES:
+        return QUANTITIES[name].attributes | {
+            "standard_name": "air_pressure",
+            "positive": "down",
+            "axis": "Z",
+        }
+    return ALTITUDE_ATTRIBUTES if name == "altitude" else _IMPACT_HEIGHT
+
+
+def _quantity_attributes(name: str) -> dict[str, str]:
+    if name == "altitude":
+        return {key: text for key, text in ALTITUDE_ATTRIBUTES.items() if key != "axis"}
+    return QUANTITIES[name].attributes
 
 
 def _fill_value(name: str, datatype: str) -> float | None:
@@ -65,21 +83,24 @@ def _fill_value(name: str, datatype: str) -> float | None:
 
 def _define(dataset: Any, selection: Selection) -> None:
     dataset.createDimension("profile", len(selection.numbers))
-    for name, attributes in (("altitude", ALTITUDE_ATTRIBUTES), ("impact_height", _IMPACT_HEIGHT)):
-        if name in map(_axis, selection.quantities):
-            dataset.createDimension(name, selection.grid.size)
-            dataset.createVariable(name, "f8", (name,)).setncatts(attributes)
-            dataset[name][:] = selection.grid
+    levels = selection.levels
+    for name in sorted({_axis(quantity, levels) for quantity in levels.quantities}):
+        dataset.createDimension(name, levels.values.size)
+        dataset.createVariable(name, "f8", (name,)).setncatts(_axis_attributes(name))
+        dataset[name][:] = levels.values
     for name, long_name in _TEXTS.items():
         dataset.createVariable(name, str, ("profile",)).long_name = long_name
     dataset["id"].cf_role = "profile_id"
     for name, (datatype, attributes) in _NUMBERS.items():
         fill = _fill_value(name, datatype)
         dataset.createVariable(name, datatype, ("profile",), fill_value=fill).setncatts(attributes)
+    for name, (long_name, units) in OFFSET_FIELDS.items() if selection.corridor else ():
+        variable = dataset.createVariable(name, "f8", ("profile",), fill_value=np.nan)
+        variable.setncatts({"long_name": long_name, "units": units})
     # Not compressed: noisy floats hardly shrink, and it would be the slowest step.
-    for name in selection.quantities:
-        variable = dataset.createVariable(name, "f4", ("profile", _axis(name)), fill_value=np.nan)
-        variable.setncatts({**QUANTITIES[name].attributes, "coordinates": _COORDINATES})
+    for name in levels.quantities:
+        variable = dataset.createVariable(name, "f4", ("profile", _axis(name, levels)), fill_value=np.nan)
+        variable.setncatts({**_quantity_attributes(name), "coordinates": _COORDINATES})
 
 
 def _append(dataset: Any, first: int, labels: Sequence[Any], copies: Mapping[str, Array]) -> None:
@@ -117,5 +138,8 @@ def write_netcdf(selection: Selection, path: Path) -> None:
         _define(dataset, selection)
         written = 0
         for labels, copies in selection.gridded():
+            if selection.corridor:
+                offsets = np.array([selection.offset(row) for row in labels], float).T
+                copies |= zip(OFFSET_FIELDS, offsets, strict=True)
             _append(dataset, written, labels, copies)
             written += len(labels)

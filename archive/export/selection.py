@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, cast
 
+import numpy as np
 from sqlalchemy import select
 from sqlalchemy.orm import Session, aliased, joinedload
 
@@ -13,11 +14,13 @@ from archive.catalogue.contents import original, record_of
 from archive.catalogue.gridded_copies import product_copies
 from archive.catalogue.siblings import unindexed
 from archive.catalogue.tables.products import File, Occultation, Product, ProductDetails, Version
+from archive.export.levels import Levels
 from archive.search import results
+from archive.search.corridor import Corridor
 from archive.storage.store import Store
 from archive.versions.manifest import citation
 from processing.core.arrays import Array
-from processing.core.gridding import GRIDDED_QUANTITIES, grid_for, griddable_quantities
+from processing.core.gridding import grid_for
 from processing.core.quantities import STRUCTURE
 from processing.core.records import Direction, Profile
 from processing.core.subset import Subset
@@ -73,6 +76,7 @@ class Selection:
     citations: dict[str, str]
     simulated: int
     query: str
+    corridor: Corridor | None = None
 
     @property
     def simulated_note(self) -> str:
@@ -81,28 +85,26 @@ class Selection:
         return f"{counts} products are simulated, not measurements." if self.simulated else ""
 
     @property
-    def grid(self) -> Array:
-        """The heights of the common grid that were asked for, in metres."""
-        return grid_for(self.kind)[self.subset.levels(grid_for(self.kind))]
+    def levels(self) -> Levels:
+        """The levels and quantities of a gridded file."""
+        return Levels(self.kind, self.subset)
 
-    @property
-    def quantities(self) -> list[str]:
-        """The names of the gridded quantities to write."""
-        return self.subset.names(
-            griddable_quantities(self.kind) if self.subset.variables else GRIDDED_QUANTITIES[self.kind]
-        )
+    def offset(self, labels: Any) -> tuple[float | None, ...]:
+        """Give a product's distance and lag from the search's track, or nothing if it has no track."""
+        place = labels.reference_latitude, labels.reference_longitude
+        return self.corridor.offset(labels.time, *place) if self.corridor else ()
 
     def gridded(self) -> Iterator[tuple[list[Any], dict[str, Array]]]:
         """Yield batches of the products' labels, with each gridded quantity as (product, level)."""
-        grid = grid_for(self.kind)
+        levels = self.levels
         for first in range(0, len(self.numbers), results.BATCH):
             numbers = list(self.numbers[first : first + results.BATCH])
-            labels = {
+            found = {
                 row.product: row for row in self.session.execute(_LABELS.where(among(Product.id, numbers)))
             }
-            copies, _ = product_copies(self.session, numbers, self.quantities, grid.size)
-            chosen = {name: values[:, self.subset.levels(grid)] for name, values in copies.items()}
-            yield [labels[number] for number in numbers], chosen
+            labels = [found[number] for number in numbers]
+            copies, _ = product_copies(self.session, numbers, levels.sources, grid_for(self.kind).size)
+            yield labels, levels.sampled(copies, np.array([row.reference_latitude for row in labels], float))
 
     def products(self) -> Iterator[Product]:
         """Yield the products in order, with their files' rows loaded."""

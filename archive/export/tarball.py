@@ -12,9 +12,11 @@ from typing import Any
 from archive.catalogue.contents import file_name, served_file
 from archive.catalogue.tables.products import Product
 from archive.core.csv_cells import cell
+from archive.export.levels import GEOPOTENTIAL_HEIGHT
 from archive.export.selection import Selection
 from archive.search.results import COLUMNS, describe
 from archive.storage.store import checksum
+from processing.atmosphere.geopotential import with_geopotential_height
 from processing.core.subset import WHOLE
 from processing.formats.occulta.profile_file import profile_bytes
 
@@ -47,7 +49,7 @@ def write_files(selection: Selection, path: Path, file_of: Callable[[Product], t
             name, content = file_of(product)
             newest = max(newest, product.created_at.timestamp())
             _add(archive, name, io.BytesIO(content), product.created_at.timestamp())
-            writer.writerow(map(cell, [name, *describe(product).values()]))
+            writer.writerow(map(cell, [name, *describe(product, selection.corridor).values()]))
             checksums.write(f"{checksum(content)}  {name}\n".encode())
         table.flush()
         lines = [*selection.citations.values(), selection.simulated_note]
@@ -70,6 +72,8 @@ def write_tarball(selection: Selection, path: Path) -> None:
         if selection.subset == WHOLE:
             return served_file(selection.store, product)
         profile, provenance = selection.profile(product)
+        if GEOPOTENTIAL_HEIGHT in (selection.subset.variables or ()):
+            profile = with_geopotential_height(profile)
         content = profile_bytes(
             selection.subset.of_profile(profile), provenance | {"subset": str(selection.subset)}
         )

@@ -79,6 +79,50 @@ def regrid(name: str, grid: Array, coordinate: Array, values: Array, widest_gap:
     return np.where(positive, np.exp(logarithm), linear)
 
 
+def between_levels(name: str, grid: Array, values: Array, heights: Array) -> Array:
+    """Interpolate a quantity of many profiles, as (profile, level) on a grid, to (profile, height).
+
+    It is done as in `regrid`. A height outside the grid, or between levels of which one is NaN, gives NaN.
+    """
+    inside = (heights >= grid[0]) & (heights <= grid[-1])
+    position = np.interp(np.where(inside, heights, grid[0]), grid, np.arange(grid.size))
+    below, above = (
+        np.take_along_axis(values, rounded(position).astype(int), axis=1).astype(float)
+        for rounded in (np.floor, np.ceil)
+    )
+    weight = position % 1
+    if name.endswith("longitude"):
+        result = wrap_longitude(below + weight * wrap_longitude(above - below))
+    else:
+        result = below + weight * (above - below)
+    if name in _EXPONENTIAL:
+        positive = (below > 0) & (above > 0)
+        result[positive] = below[positive] * (above[positive] / below[positive]) ** weight[positive]
+    return np.where(inside, result, np.nan)
+
+
+def altitudes_of_pressures(grid: Array, pressure: Array, levels: Array) -> Array:
+    """Find the altitude of pressure levels in many profiles, whose pressure is (profile, level) on a grid.
+
+    The logarithm of pressure is linear between grid levels. The result is NaN outside a profile and in its
+    gaps. Where a faulty profile has a pressure more than once, the lowest altitude counts.
+    """
+    altitudes = np.full((len(pressure), levels.size), np.nan)
+    # Stored pressure is single precision, and a level that equals it must count as reached.
+    targets = -np.log(levels.astype(pressure.dtype).astype(float))
+    for row, values in zip(altitudes, pressure.astype(float), strict=True):
+        rising = -np.log(np.where(values > 0, values, np.nan))
+        highest_below = np.fmax.accumulate(np.concatenate([[-np.inf], rising[:-1]]))
+        kept = np.flatnonzero(rising > highest_below)
+        if kept.size:
+            below = np.searchsorted(rising[kept], targets, side="right") - 1
+            above = np.searchsorted(rising[kept], targets, side="left")
+            unbroken = kept.take(above, mode="clip") - kept.take(below, mode="clip") <= 1
+            found = np.interp(targets, rising[kept], grid[kept], left=np.nan, right=np.nan)
+            row[unbroken] = found[unbroken]
+    return altitudes
+
+
 def griddable_quantities(kind: str) -> tuple[str, ...]:
     """The quantities available on the grid for a kind of profile; `GRIDDED_QUANTITIES` are the default."""
     extras = {"profile": UNCERTAINTIES + ERROR_ESTIMATES, "moist-profile": MOIST_EXTRAS}

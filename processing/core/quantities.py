@@ -25,6 +25,7 @@ class Quantity:
 QUANTITIES = {
     "latitude": Quantity("altitude", "tangent point latitude", "degrees_north", "latitude"),
     "longitude": Quantity("altitude", "tangent point longitude", "degrees_east", "longitude"),
+    "geopotential_height": Quantity("altitude", "geopotential height", "m", "geopotential_height"),
     "refractivity": Quantity("altitude", "refractivity in N-units, (n - 1) x 1e6", "1"),
     "refractivity_uncertainty": Quantity("altitude", "uncertainty of refractivity in N-units", "1"),
     "refractivity_total_uncertainty": Quantity(

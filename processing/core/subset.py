@@ -13,12 +13,15 @@ class Subset:
     """A choice of variables and a range of heights to keep of a profile.
 
     `bottom` and `top` are inclusive, in metres. They mean impact height for bending angles, and altitude for
-    the rest. If `variables` is None, all are kept.
+    the rest. If `variables` is None, all are kept. A gridded file may be asked for on its own levels:
+    ascending `altitudes` (m), or descending `pressures` (Pa).
     """
 
     variables: tuple[str, ...] | None = None
     bottom: float = -math.inf
     top: float = math.inf
+    altitudes: tuple[float, ...] | None = None
+    pressures: tuple[float, ...] | None = None
 
     def names(self, available: Iterable[str]) -> list[str]:
         """The chosen variables among those available, in their order."""

@@ -10,8 +10,9 @@ import netCDF4
 import numpy as np
 
 from archive.export.bulk_netcdf import write_netcdf
+from archive.export.levels import default_quantities, downloadable_quantities
 from archive.export.selection import Selection
-from processing.core.gridding import GRIDDED_QUANTITIES, griddable_quantities
+from processing.core.gridding import GRIDDED_QUANTITIES
 from processing.core.quantities import QUANTITIES
 from processing.core.records import Column, Event, ExcessPhase, Origin, Profile, ReferenceGeometry
 from processing.core.subset import Subset
@@ -59,8 +60,8 @@ def variables_page() -> str:
 
 
 def _kind_row(kind: str) -> tuple[str, str, str]:
-    usual = GRIDDED_QUANTITIES[kind]
-    extra = [name for name in griddable_quantities(kind) if name not in usual]
+    usual = default_quantities(kind)
+    extra = [name for name in downloadable_quantities(kind) if name not in usual]
     return f"`{kind}`", ", ".join(f"`{name}`" for name in usual), ", ".join(f"`{name}`" for name in extra)
 
 

@@ -7,16 +7,18 @@ from flask.typing import ResponseReturnValue
 
 from archive.core.errors import NotFoundError
 from archive.export.formats import FORMATS
+from archive.export.levels import downloadable_quantities
 from archive.export.subsets import formats_for
 from archive.search import results
 from archive.search.filters import DIRECTIONS, FILTERS, KINDS, QUALITIES, Filters
 from archive.search.summary import MOST_SUMMARISED, quick_limit, summary
 from archive.views.status import version_names
 from processing.core.errors import UsageError
-from processing.core.gridding import GRIDDED_QUANTITIES, griddable_quantities
+from processing.core.gridding import GRIDDED_QUANTITIES
 from processing.core.satellites import CONSTELLATIONS
 from processing.core.vocabulary import REFERENCES
 from processing.geodesy.sphere import distance
+from web.api.products import LARGEST_TABLE
 from web.common.admission import Work, counts_as
 from web.common.parameters import (
     current_archive,
@@ -74,8 +76,9 @@ def _found() -> dict[str, Any]:
         "timeline": timeline(found["days"]),
         "kind": kind,
         "distance": distance,
+        "largest_table": LARGEST_TABLE,
         "formats": formats_for(kind),
-        "variables": griddable_quantities(kind),
+        "variables": downloadable_quantities(kind),
         "snippets": snippets(
             request.url_root.rstrip("/"), other_arguments(*_NOT_OF_THE_SEARCH), usual, in_parts
         ),

@@ -123,7 +123,8 @@ def test_chosen_variables_and_heights_in_the_gridded_formats(filled, tmp_path):
         assert part.dry_temperature.identical(whole.dry_temperature.sel(altitude=slice(8100, 25_000)))
         assert [name for name in part.data_vars if part[name].ndim == 2] == ["dry_temperature"]
     rows = list(csv.DictReader((tmp_path / "some.csv").read_text().splitlines()))
-    assert list(rows[0])[5:] == ["altitude", "dry_temperature", "citation"]
+    assert list(rows[0])[5:8] == ["altitude", "dry_temperature", "citation"]
+    assert list(rows[0])[8:] == ["reference_latitude", "reference_longitude"]
     assert (rows[0]["altitude"], rows[-1]["altitude"]) == ("8100", "25000")
 
 
