@@ -7,6 +7,7 @@ from flask import Flask, Response
 from archive.connection import Archive
 from archive.core.location import Location
 from archive.core.logs import start_logging
+from web.api import climatology as climatology_api
 from web.api import collocations as collocation_api
 from web.api import gnss as gnss_api
 from web.api import openapi
@@ -15,15 +16,36 @@ from web.api import runs as run_api
 from web.api import validation as validation_api
 from web.api import versions as version_api
 from web.common import admission, caching, display, errors, proxy, sending
-from web.pages import gnss, home, manual, products, runs, search, solutions, status, validation, versions
+from web.pages import (
+    climatology,
+    gnss,
+    home,
+    manual,
+    products,
+    runs,
+    search,
+    solutions,
+    status,
+    validation,
+    versions,
+)
 
 _POLICY = (
     "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'; form-action 'self'; base-uri 'none'"
 )
 # A plot styles itself inline, and needs nothing else.
 _PLOT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
-_PAGES = (home, search, products, validation, versions, gnss, solutions, runs, status, manual)
-_API = (product_api, version_api, validation_api, collocation_api, gnss_api, run_api, openapi)
+_PAGES = (home, search, climatology, products, validation, versions, gnss, solutions, runs, status, manual)
+_API = (
+    product_api,
+    version_api,
+    validation_api,
+    collocation_api,
+    climatology_api,
+    gnss_api,
+    run_api,
+    openapi,
+)
 
 
 def _with_security_headers(response: Response) -> Response:

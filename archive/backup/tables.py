@@ -19,7 +19,8 @@ from archive.core.errors import ServiceError
 from archive.core.output_file import make_folder_durably, sync
 from archive.storage.store import checksum
 
-_LEFT_OUT = ("alembic_version", "workers")
+# The last two are large, and the nightly run makes them again.
+_LEFT_OUT = ("alembic_version", "workers", "monthly_statistics", "model_means")
 
 
 def _tables(connection: Connection) -> list[Table]:

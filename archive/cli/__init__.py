@@ -12,6 +12,7 @@ from types import FrameType
 import click
 
 from archive.cli import (
+    climatology,
     collocations,
     curation,
     demo,
@@ -52,7 +53,12 @@ SECTIONS: dict[str, tuple[click.Command, ...]] = {
         curation.fields,
     ),
     "Processing": (process.process, retrieve.retrieve, recipes.recipes, runs.runs),
-    "Finding and downloading": (search.search, download.download, collocations.collocations),
+    "Finding and downloading": (
+        search.search,
+        download.download,
+        collocations.collocations,
+        climatology.climatology,
+    ),
     "Validation": (validate.validate, validate.nightly),
     "Versions and provenance": (versions.versions, provenance.provenance, provenance.reproduce, curation.log),
     "Orbits and clocks": (

@@ -35,7 +35,7 @@ _BATCH = 500
 
 
 @contextmanager
-def _reader(session: Session, store: Store, numbers: Iterable[int]) -> Iterator[Reader]:
+def field_reader(session: Session, store: Store, numbers: Iterable[int]) -> Iterator[Reader]:
     """Open files of model fields for the length of the block. A failure to read them is a `ServiceError`."""
     files = [session.get_one(File, number) for number in numbers]
     try:
@@ -81,7 +81,7 @@ def model_copies(
     for files, field_sets in groupby(
         sorted(users, key=lambda fields: sorted(fields.files)), lambda fields: fields.files
     ):
-        with _reader(session, store, files) as read:
+        with field_reader(session, store, files) as read:
             for fields in field_sets:
                 together = Tracks(*np.stack([tracks[number] for number, _ in users[fields]], axis=1))
                 sampled = sample_columns(fields, read, together)

@@ -58,18 +58,21 @@ def refractivity(pressure: Array, temperature: Array, vapour: Array) -> Array:
 
 
 def reference_levels(
-    altitude: Array, pressure: Array, temperature: Array, vapour: Array, latitude: float
+    altitude: Array, pressure: Array, temperature: Array, vapour: Array, latitude: Array | float
 ) -> Levels:
     """Build a reference column, with its refractivity and the dry pressure that a retrieval would give.
 
     Dry pressure is the true pressure plus the weight of the extra density that a dry retrieval infers from
     water vapour. In this form, coarse levels cost no accuracy where the air is dry. It is NaN for a column
-    that ends below the 300 hPa level. `altitude` ascends (m).
+    that ends below the 300 hPa level. `altitude` (m) ascends along the last axis, so that
+    many columns can be given at once.
     """
     apparent = (WET_COEFFICIENT / DRY_COEFFICIENT / temperature + 1 - MOLAR_RATIO) * vapour / temperature
     weight = apparent / DRY_GAS_CONSTANT * gravity(latitude, altitude)
-    above = np.append(np.cumsum(((weight[1:] + weight[:-1]) / 2 * np.diff(altitude))[::-1])[::-1], 0.0)
-    dry_pressure = pressure + (above if pressure[-1] <= DRY_AIR_PRESSURE else np.nan)
+    layers = (weight[..., 1:] + weight[..., :-1]) / 2 * np.diff(altitude)
+    above = np.zeros(weight.shape)
+    above[..., :-1] = np.cumsum(layers[..., ::-1], axis=-1)[..., ::-1]
+    dry_pressure = pressure + np.where(pressure[..., -1:] <= DRY_AIR_PRESSURE, above, np.nan)
     return Levels(
         altitude, refractivity(pressure, temperature, vapour), dry_pressure, temperature, pressure, vapour
     )

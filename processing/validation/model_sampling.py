@@ -123,15 +123,21 @@ def _on_hybrid_levels(fields: FieldSet, read: Reader, tracks: Tracks) -> Iterato
         )
 
 
+def sample_levels(fields: FieldSet, read: Reader, tracks: Tracks) -> Array:
+    """Return altitude, pressure, temperature and vapour pressure on the tracks, as (track, quantity, level).
+
+    They are NaN where a track is outside the grid.
+    """
+    on_levels = _on_hybrid_levels if fields.coefficients else _on_pressure_levels
+    return np.ascontiguousarray(np.array(list(on_levels(fields, read, tracks))).T)
+
+
 def sample_columns(fields: FieldSet, read: Reader, tracks: Tracks) -> list[Levels | None]:
     """Return the model's slanted column along each track.
 
     Levels at which a track is outside the grid are left out. A column with fewer than two left is None.
     """
-    sample_levels = _on_hybrid_levels if fields.coefficients else _on_pressure_levels
-    levels = sample_levels(fields, read, tracks)
-    # Of shape (track, quantity, level).
-    sampled = np.ascontiguousarray(np.array(list(levels)).T)
+    sampled = sample_levels(fields, read, tracks)
     known = np.isfinite(sampled).all(axis=1)
     # Near the ground a track that drifts over a slope can meet the levels out of order.
     in_order = known.all(axis=1) & (np.diff(sampled[:, 0]) > 0).all(axis=1)

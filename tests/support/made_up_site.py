@@ -63,6 +63,7 @@ _CASES = {
         {"simulated": "no"},
     ],
     "/api/v1/runs/<int:run>/remaining": [{"limit": 20}],
+    "/api/v1/climatology": [_ONE_DAY],
     "/api/v1/summary": [_ONE_DAY],
     "/api/v1/diff": [{"versions": "made,second", **_ONE_DAY}],
     "/api/v1/reports/<version>": [{"start": "2024-12-01"}],

@@ -7,6 +7,7 @@ from datetime import date
 from archive.catalogue.logbook import Author
 from archive.catalogue.runs import RunRequest, mark_completed
 from archive.catalogue.tables.runs import Run
+from archive.climatology.upkeep import keep_months
 from archive.collocation.limits import MatchLimits
 from archive.connection import UNAVAILABLE, Archive
 from archive.core.errors import reason_for
@@ -46,8 +47,8 @@ def run_nightly(
 ) -> NightlySummary:
     """Do the nightly run: fetch and process what is scheduled, then validate every day that is due.
 
-    It also deletes expired files from the quarantine and posts new alerts. What cannot be fetched is a
-    problem in the summary, and the rest is still validated.
+    It also deletes expired files from the quarantine, posts new alerts and keeps the monthly statistics of
+    climatologies. What cannot be fetched is a problem in the summary, and the rest is still validated.
     """
     limits = MatchLimits.from_environment()
     today = today or utc_today()
@@ -61,6 +62,8 @@ def run_nightly(
             summary = validate_due_days(runner, limits, today, report)
             problems += runner.through_outages(lambda: _expire_quarantine(archive))
             alerts_unsent = runner.through_outages(lambda: webhook.deliver(archive))
+            # Last, so that no alert waits for it, and since validation changes the months' stamps.
+            problems += runner.through_outages(lambda: keep_months(archive, today, runner.check))
     except UNAVAILABLE as error:
         webhook.post_problems([f"The nightly run failed: {reason_for(error)}"])
         raise

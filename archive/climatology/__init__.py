@@ -1,0 +1,1 @@
+"""Gridded climatologies of any search. Start reading at `making.py`."""

@@ -1,0 +1,1 @@
+"""Gridded climatologies: area-weighted statistics of profiles, and their sampling error."""
