@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 from tqdm import tqdm
 
+from archive.climatology.request import OPTIONS as CLIMATOLOGY_OPTIONS
 from archive.core.location import Location
 from archive.core.notices import notice
 from archive.export.formats import Outcome
@@ -18,7 +19,7 @@ from archive.export.pairs.parameters import PAIR_PARAMETERS
 from archive.export.remote import Remote
 from archive.search.filters import FILTERS
 from occulta._keywords import Query, checked_limit, query_from
-from occulta._local import Local
+from occulta._local import DOWNLOAD_OPTIONS, Local
 from occulta._results import dataset_in, joined, page_of, scratch_file, table_of
 from processing.core.errors import OccultaError, UsageError
 from processing.core.text import counted, printable
@@ -30,7 +31,6 @@ _PAGE = 1000
 _RETRIES = 7
 _SECONDS_BEFORE_PROGRESS = 1.0
 _MOST_VERSIONS_SHOWN = 20
-_DOWNLOAD_OPTIONS = ("sort", "variables", "bottom-km", "top-km")
 
 
 def _report_caveats(outcomes: list[Outcome], dimension: str) -> None:
@@ -88,11 +88,11 @@ class Connection:
     def profiles(self, *, limit: int | None = None, **filters: Any) -> xr.Dataset:
         """Load the profiles that match the filters on a common grid, as `occulta download` writes them.
 
-        It also takes that command's options, such as `variables`, `bottom_km`, `top_km` and `sort`. The
-        dimensions are `profile`, and `altitude` or `impact_height`. Any number may match: they are fetched
-        in parts, and a broken transfer is resumed.
+        It also takes that command's options: `variables`, `bottom_km`, `top_km`, `levels_km`, `levels_hpa`
+        and `sort`. The dimensions are `profile` and the vertical coordinates. Any number may match: they are
+        fetched in parts, and a broken transfer is resumed.
         """
-        return self._in_parts("download", "profile", query_from(filters, _DOWNLOAD_OPTIONS), limit)
+        return self._in_parts("download", "profile", query_from(filters, DOWNLOAD_OPTIONS), limit)
 
     def collocations(self, reference: str, *, limit: int | None = None, **filters: Any) -> xr.Dataset:
         """Load the profiles that match the filters, each beside its nearest reference.
@@ -103,6 +103,18 @@ class Connection:
         """
         query = query_from({"reference": reference, **filters}, [each.name for each in PAIR_PARAMETERS])
         return self._in_parts("collocations", "pair", query, limit)
+
+    def climatology(self, **filters: Any) -> xr.Dataset:
+        """Average the profiles that match the filters on a grid, as `occulta climatology` does.
+
+        It also takes that command's options, such as `period`, `latitude_step`, `longitude_step` and
+        `variables`. The dimensions are `time`, `latitude`, `altitude`, and `longitude` if a step is given.
+        Each quantity has its `_count`, `_std` and `_standard_error`, and with model fields `_sampling_error`.
+        """
+        query = query_from(filters, [each.name for each in CLIMATOLOGY_OPTIONS])
+        with scratch_file() as path:
+            self._source.climatology(query, path)
+            return dataset_in(path)
 
     def _in_parts(self, route: str, dimension: str, query: Query, limit: int | None) -> xr.Dataset:
         """Fetch the netCDF files of a route, each going on where the last one ended, and join them."""

@@ -4,11 +4,14 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, date, datetime, time, timedelta
 from numbers import Integral
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from archive.search.filters import FILTERS
+from archive.search.track import track_parameter
 from processing.core.errors import UsageError
 from processing.core.text import printable, suggestion
 
@@ -52,8 +55,26 @@ def _items(value: object) -> list[object]:
     return list(value) if isinstance(value, Iterable) else [value]
 
 
+def _track_table(track: object) -> pd.DataFrame:
+    """Put a track into a table whose times, which may have been its index, are a column."""
+    if isinstance(track, xr.Dataset):
+        track = track.to_dataframe()
+    if not isinstance(track, pd.DataFrame):
+        rows = list(track) if isinstance(track, Iterable) else [track]
+        if not all(isinstance(row, tuple | list | np.ndarray) and len(row) == 3 for row in rows):
+            raise UsageError("track: give a CSV file, a DataFrame, or a list of (time, latitude, longitude)")
+        return pd.DataFrame(rows, columns=["time", "latitude", "longitude"])
+    if isinstance(track.index, pd.DatetimeIndex) and track.select_dtypes(["datetime", "datetimetz"]).empty:
+        track = track.rename_axis(track.index.name or "time")
+    return track.reset_index([name for name in track.index.names if name and name not in track.columns])
+
+
 def _texts(name: str, value: object) -> list[str]:
     """Write a keyword's value as the texts of one or more parameters of that name."""
+    if name == "track":
+        if isinstance(value, str | os.PathLike):
+            return [track_parameter(value if isinstance(value, str) else Path(value))]
+        return [track_parameter(_track_table(value).to_csv(index=False))]
     texts = [_text(name, item) for item in _items(value)]
     if not any(texts):
         # Leaving it out would select everything, where the caller has selected nothing.

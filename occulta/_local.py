@@ -13,6 +13,7 @@ from urllib.parse import urlencode
 from sqlalchemy.exc import OperationalError
 
 from archive.catalogue.versions import named_version
+from archive.climatology.making import write_climatology
 from archive.connection import Archive, open_existing
 from archive.core.errors import ServiceError, reason_for
 from archive.core.location import Location
@@ -21,7 +22,7 @@ from archive.export.formats import FORMATS, Outcome
 from archive.export.pairs.download import prepared_pairs
 from archive.export.pairs.query import parse_pair_query
 from archive.export.remote import Pairs
-from archive.export.subsets import parse_subset
+from archive.export.subsets import HEIGHT_OPTIONS, parse_subset
 from archive.search import results
 from archive.search.filters import parse_filters
 from archive.search.order import parse_order
@@ -31,6 +32,7 @@ from archive.services.sentinel import guarded
 from archive.versions.manifest import citation
 from archive.views.versions import version_list
 
+DOWNLOAD_OPTIONS = ("sort", "variables", *HEIGHT_OPTIONS)
 _NETCDF = FORMATS["nc"]
 
 
@@ -107,6 +109,11 @@ class Local:
         """Write the netCDF file that this route of the API would serve for the query."""
         return {"download": self._profiles, "collocations": self._collocations}[route](pairs, path)
 
+    def climatology(self, pairs: Pairs, path: Path) -> None:
+        """Write the netCDF file of a climatology."""
+        with self._opened() as archive:
+            write_climatology(archive, pairs, path)
+
     def _collocations(self, pairs: Pairs, path: Path) -> Outcome:
         query = parse_pair_query(pairs)
         # With the site's limit, so that each part ends where the site's does.
@@ -117,10 +124,10 @@ class Local:
     def _profiles(self, pairs: Pairs, path: Path) -> Outcome:
         given = dict(pairs)
         query = _without(pairs, "limit", "after")
-        filters = parse_filters(_without(query, "sort", "variables", "bottom-km", "top-km"), kind=None)
+        filters = parse_filters(_without(query, *DOWNLOAD_OPTIONS), kind=None)
         wanted = DownloadOptions(
             _NETCDF,
-            parse_subset([given.get("variables", "")], given.get("bottom-km"), given.get("top-km")),
+            parse_subset([given.get("variables", "")], *map(given.get, HEIGHT_OPTIONS)),
             parse_order(given.get("sort"), filters),
             int(given["limit"]),
             given.get("after"),

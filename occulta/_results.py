@@ -28,6 +28,8 @@ _UNITS = {
     "peak_altitude": "m",
     "critical_frequency": "Hz",
     "s4": "1",
+    "track_distance": "m",
+    "track_lag": "s",
 }
 _DTYPES: dict[object, str] = {
     float: "float64",

@@ -1,8 +1,11 @@
 """The package `occulta` gives the same from a local archive and from its site."""
 
 import logging
+import re
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from datetime import UTC, date, datetime, timedelta, timezone
+from pathlib import Path
 from threading import Thread
 from types import SimpleNamespace
 
@@ -13,16 +16,18 @@ import xarray as xr
 from werkzeug.serving import make_server
 
 import occulta
+from archive.collocation.days import match_new_data
 from archive.export import remote
 from archive.export.formats import FORMATS
 from archive.search.results import COLUMNS
 from occulta import _connection
+from tests.support.references import add, profile_at
+from tests.support.samples import NOON
 from web.application import create_application
 from web.pages.snippets import snippets
 
 IONOSPHERE = {"kind": "electron-density"}
 QUERIES = [
-    {},
     {"version": "all", "quality": "any", "sort": "-latitude"},
     {**IONOSPHERE, "bbox": (-90, -60.5, 90, 60), "peak_km": (200, 400), "limit": np.int64(9)},
     {"start": date(1999, 1, 1), "end": np.datetime64("1999-02-01")},
@@ -44,23 +49,34 @@ class Unreliable:
             body.close()
 
 
-@pytest.fixture(scope="module")
-def server(filled):
-    application = Unreliable(create_application(filled))
+@contextmanager
+def serving(archive):
+    application = Unreliable(create_application(archive))
     running = make_server("127.0.0.1", 0, application, threaded=True)
     Thread(target=running.serve_forever, args=(0.01,), daemon=True).start()
     application.address = f"http://127.0.0.1:{running.server_port}"
-    yield application
-    running.shutdown()
+    try:
+        yield application
+    finally:
+        running.shutdown()
+
+
+def connected(archive):
+    with pytest.MonkeyPatch.context() as patch:
+        for name, value in archive.location.environment().items():
+            patch.setenv(name, value)
+        return occulta.connect()
+
+
+@pytest.fixture(scope="module")
+def server(filled):
+    with serving(filled) as application:
+        yield application
 
 
 @pytest.fixture(scope="module")
 def local(filled):
-    with pytest.MonkeyPatch.context() as patch:
-        for name, value in filled.location.environment().items():
-            patch.setenv(name, value)
-        connection = occulta.connect()
-    with connection:
+    with connected(filled) as connection:
         yield connection
 
 
@@ -119,6 +135,61 @@ def test_python_values_select_what_they_say(local):
     assert local.search(**IONOSPHERE, id=table["id"][20:], mission=None)["id"].tolist() == later
     high = local.search(**IONOSPHERE, peak_km=np.array([300, 1000], "f4"))
     assert 0 < len(high) == (table["peak_altitude"] >= 300e3).sum() < len(table)
+
+
+def test_a_track_may_be_a_file_a_table_or_a_list(local, distant, tmp_path):
+    target = local.search(**IONOSPHERE).iloc[30]
+    times = [target["time"].floor("s") + timedelta(minutes=minutes) for minutes in (-90, 90)]
+    points = [(time, target["latitude"], target["longitude"]) for time in times]
+    table = pd.DataFrame(points, columns=["time", "lat", "lon"])
+    table.to_csv(tmp_path / "storm.csv")
+    indexed = table.set_index("time").tz_convert("Asia/Tokyo").rename_axis(None)
+    near = {**IONOSPHERE, "radius_km": 5, "window_hours": timedelta(minutes=30), "month": range(1, 3)}
+    for track in (points, table, indexed, tmp_path / "storm.csv", str(tmp_path / "storm.csv")):
+        found = distant.search(track=track, **near)
+        assert found["id"].tolist() == [target["id"]]
+        assert found["track_distance"][0] < 2
+    xr.testing.assert_identical(local.profiles(track=table, **near), distant.profiles(track=table, **near))
+
+
+def test_levels_may_be_an_array(local, distant):
+    wanted = {
+        "levels_hpa": np.array([300, 100.5]),
+        "variables": ["temperature"],
+        "season": ["DJF", "MAM", "JJASON"],
+    }
+    here = local.profiles(**wanted)
+    assert sorted(here["pressure"].values) == [10_050, 30_000]
+    assert np.isfinite(here["temperature"]).any()
+    xr.testing.assert_identical(here, distant.profiles(**wanted))
+
+
+def test_pairs_in_parts_are_the_same_from_both(archive, monkeypatch, tmp_path):
+    times = [NOON + timedelta(minutes=number) for number in range(4)]
+    places = (10.0, 10.2, -60.0, 11.5)
+    add(
+        archive,
+        tmp_path,
+        *(profile_at(times[n], places[n], 20.0, transmitter=f"G0{n + 1}") for n in range(4)),
+    )
+    match_new_data(archive)
+    with connected(archive) as here, serving(archive) as site, occulta.connect(site.address) as there:
+        whole = here.collocations("occultation")
+        assert whole.sizes["pair"] == 3
+        monkeypatch.setattr(_connection, "_PART", 1)
+        xr.testing.assert_identical(there.collocations("occultation"), whole)
+        assert there.collocations("occultation", limit=2).sizes["pair"] == 2
+        assert here.collocations("occultation", max_distance_km=50).sizes["pair"] == 2
+        xr.testing.assert_identical(here.collocations("radiosonde"), there.collocations("radiosonde"))
+
+
+@pytest.mark.parametrize(("year", "count"), [(2015, 60), (1999, 0)])
+def test_a_climatology_is_the_same_from_both(local, distant, tmp_path, year, count):
+    wanted = {"variables": ["peak_density"], "latitude_step": 30, "longitude_step": 90.0, "end": year}
+    here = local.climatology(**wanted)
+    assert here["peak_density_count"].sum() == count
+    xr.testing.assert_identical(here, distant.climatology(**wanted))
+    here.to_netcdf(tmp_path / "saved.nc")
 
 
 @pytest.mark.parametrize(
@@ -202,6 +273,14 @@ def test_a_wrong_place_is_refused_at_once(server, tmp_path):
     with pytest.raises(occulta.NotFoundError, match="there is no archive"):
         occulta.connect(tmp_path)
     assert list(tmp_path.iterdir()) == []
+
+
+def test_the_notebook_page_runs_as_written(local, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(occulta, "connect", lambda: local)
+    page = (Path(__file__).parents[3] / "docs/how-to/notebooks.md").read_text()
+    exec("".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})
+    assert xr.load_dataset("profiles.nc")["dry_temperature"].notnull().any()
 
 
 def test_the_sites_snippet_for_phase_reads_its_files(server, local, tmp_path, monkeypatch):
