@@ -19,6 +19,10 @@ from archive.catalogue.versions import belongs_to, named_version
 from archive.collocation.days import absorb_changes
 from archive.collocation.limits import MatchLimits
 from archive.collocation.subjects import span_of, subjects_in
+from archive.export.formats import FORMATS
+from archive.export.kind_choice import implied_kind
+from archive.export.pairs.download import prepared_pairs
+from archive.export.pairs.query import parse_pair_query
 from archive.jobs.nightly import validation
 from archive.jobs.processing import RetrievalStage
 from archive.retrievals.planning import make_plan
@@ -34,6 +38,7 @@ from archive.versions.figures import store_figures
 from archive.versions.manifest import citation_fields
 from archive.views import listings, status, versions
 from archive.views.operations import operations
+from processing.core.subset import WHOLE
 from processing.recipes.files import load_recipe
 from processing.validation.differences import REPORT_LEVELS
 
@@ -152,6 +157,14 @@ def night(archive):
         merge_tallies(session)
 
 
+def choose_pairs(archive, reference):
+    """Choose one day's pairs, and find their key in the site's cache."""
+    query = parse_pair_query([("reference", reference), ("start", str(DONE_DAY)), ("end", str(DONE_DAY))])
+    with prepared_pairs(archive, query, FORMATS["nc"].largest) as prepared:
+        assert prepared.outcome.count + prepared.outcome.left_out
+        return prepared.fingerprint()
+
+
 def bounded_cases(archive, batch):
     """Functions, by name, whose cost must not depend on the size of a filled archive."""
     add_empty_version(archive)
@@ -212,6 +225,11 @@ def bounded_cases(archive, batch):
             archive, Request("made", delivered=Delivered("/in", ((last - 19, last),)))
         ),
         "one day's subjects of collocation": lambda: in_snapshot(subjects_in, span_of(NEW_DAY)),
+        "a day's pairs with ECMWF": lambda: choose_pairs(archive, "ecmwf"),
+        "a day's pairs with radiosondes": lambda: choose_pairs(archive, "radiosonde"),
+        "the kind to download of an empty version": lambda: in_snapshot(
+            implied_kind, parse_filters([("version", "empty")]), FORMATS["nc"], WHOLE
+        ),
         "a night with one new day": lambda: night(archive),
         "status": lambda: (status.totals(archive), status.holdings(archive), operations(archive)),
         "a version with a changed day, and storing that": after_a_change,

@@ -21,7 +21,16 @@ from archive.export.pairs.download import download_pairs, prepared_pairs
 from archive.export.pairs.query import parse_pair_query
 from processing.core.errors import UsageError
 from processing.core.records import Origin, ascending_column
-from tests.support.references import ALTITUDES, add, igra_text, isothermal, profile_at, report_of, write_cds
+from tests.support.references import (
+    ALTITUDES,
+    add,
+    igra_text,
+    isothermal,
+    profile_at,
+    report_of,
+    statistic,
+    write_cds,
+)
 from tests.support.samples import NOON
 from tests.support.scenarios import execute
 from tests.support.services import command_runner
@@ -160,6 +169,19 @@ def test_the_recipe_in_the_manual_gives_the_report(report, occulta):
     (entry,) = (e for e in report["comparisons"] if (e["reference"], e["quantity"], e["group"]) == wanted)
     for name in ("count", "mean", "std", "median", "robust_spread"):
         np.testing.assert_allclose(results[name], np.array(entry[name], float), atol=1e-4)
+
+
+@pytest.mark.usefixtures("occulta")
+def test_the_radiosonde_tutorial_works_as_written(report, capsys):
+    results = {}
+    exec(code_of("tutorials/radiosondes.md"), results)
+    results["plt"].close(results["figure"])
+    printed = capsys.readouterr().out
+    assert "10 pairs at 2 stations" in printed
+    bias = statistic(report, "radiosonde", low=8e3, high=25e3).mean()
+    assert float(re.search(r"8-25 km: (\S+) %", printed)[1]) == pytest.approx(bias, abs=0.02)
+    assert "Version test-1 is a draft" in printed
+    assert Path("radiosondes.png").stat().st_size > 10_000
 
 
 def test_a_pair_names_and_places_its_reference(pairs_for):
