@@ -113,7 +113,7 @@ class Connection:
         """
         query = query_from(filters, [each.name for each in CLIMATOLOGY_OPTIONS])
         with scratch_file() as path:
-            self._source.climatology(query, path)
+            self._source.save("climatology", query, path)
             return dataset_in(path)
 
     def _in_parts(self, route: str, dimension: str, query: Query, limit: int | None) -> xr.Dataset:

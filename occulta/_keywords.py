@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, date, datetime, time, timedelta
 from numbers import Integral
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -55,7 +56,7 @@ def _items(value: object) -> list[object]:
     return list(value) if isinstance(value, Iterable) else [value]
 
 
-def _track_table(track: object) -> pd.DataFrame:
+def _track_table(track: Any) -> pd.DataFrame:
     """Put a track into a table whose times, which may have been its index, are a column."""
     if isinstance(track, xr.Dataset):
         track = track.to_dataframe()

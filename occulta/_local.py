@@ -109,10 +109,11 @@ class Local:
         """Write the netCDF file that this route of the API would serve for the query."""
         return {"download": self._profiles, "collocations": self._collocations}[route](pairs, path)
 
-    def climatology(self, pairs: Pairs, path: Path) -> None:
-        """Write the netCDF file of a climatology."""
+    def save(self, route: str, pairs: Pairs, path: Path) -> None:
+        """Do as `download` does, for a route whose file does not come in parts."""
+        write = {"climatology": write_climatology}[route]
         with self._opened() as archive:
-            write_climatology(archive, pairs, path)
+            write(archive, pairs, path)
 
     def _collocations(self, pairs: Pairs, path: Path) -> Outcome:
         query = parse_pair_query(pairs)

@@ -87,9 +87,9 @@ def dataset_in(path: Path) -> xr.Dataset:
     """Read a whole netCDF file into memory. Time lags stay numbers, in the units that they state."""
     with LIBRARY_LOCK:
         dataset = xr.load_dataset(path, engine="netcdf4", decode_timedelta=False)
-    for each in (dataset, *dataset.variables.values()):
-        each.encoding = {name: value for name, value in each.encoding.items() if name not in _STORAGE}
+    dataset.encoding.pop("source", None)
     for variable in dataset.variables.values():
+        variable.encoding = {name: value for name, value in variable.encoding.items() if name not in _STORAGE}
         if variable.dtype.kind in "OU":
             # The width of this file's text would cut the longer text of another part.
             variable.encoding.pop("dtype", None)

@@ -231,9 +231,9 @@ class Remote:
         """Download to a file, which appears only if its checksum is the one that the server stated."""
         return self._file(route, pairs, path, _outcome)
 
-    def climatology(self, pairs: Pairs, path: Path) -> None:
-        """Download the netCDF file of a climatology, with the same check as `download`."""
-        self._file("climatology", pairs, path, lambda _: None)
+    def save(self, route: str, pairs: Pairs, path: Path) -> None:
+        """Download as `download` does, from a route whose answer has no count of products."""
+        self._file(route, pairs, path, lambda _: None)
 
     def _file(
         self, route: str, pairs: Pairs, path: Path, describe: Callable[[requests.Response], Result]

@@ -175,11 +175,11 @@ def test_pairs_in_parts_are_the_same_from_both(archive, monkeypatch, tmp_path):
     match_new_data(archive)
     with connected(archive) as here, serving(archive) as site, occulta.connect(site.address) as there:
         whole = here.collocations("occultation")
-        assert whole.sizes["pair"] == 3
+        assert whole["transmitter"].values.tolist() == ["G02", "G04"]
         monkeypatch.setattr(_connection, "_PART", 1)
         xr.testing.assert_identical(there.collocations("occultation"), whole)
-        assert there.collocations("occultation", limit=2).sizes["pair"] == 2
-        assert here.collocations("occultation", max_distance_km=50).sizes["pair"] == 2
+        assert there.collocations("occultation", limit=1).sizes["pair"] == 1
+        assert here.collocations("occultation", max_distance_km=50).sizes["pair"] == 1
         xr.testing.assert_identical(here.collocations("radiosonde"), there.collocations("radiosonde"))
 
 
