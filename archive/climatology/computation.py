@@ -19,7 +19,7 @@ from archive.connection import Archive
 from archive.search.filters import Filters
 from archive.search.scan import Scan
 from processing.climatology.cells import LEVEL_STRIDE, is_scalar
-from processing.climatology.model_mean import MODELLED, cell_means
+from processing.climatology.model_mean import MODELLED, averaged_for, full_mean
 from processing.climatology.statistics import MonthSums
 from processing.core.arrays import Array
 from processing.core.gridding import grid_for
@@ -58,7 +58,7 @@ class Computation:
             self.check()
             yield dict(zip(batch[0]._fields, zip(*batch, strict=True), strict=True))
 
-    def _full_means(self, month: Month, names: Sequence[str], sources: Sources) -> dict[str, Array]:
+    def _time_means(self, month: Month, names: Sequence[str], sources: Sources) -> dict[str, Array]:
         """Give the model's monthly means at the nodes, and note in `sources` which fields they are of."""
         fields = best_fields(self.session, month, sources.simulated == sources.profiles)
         if fields is None:
@@ -95,10 +95,12 @@ class Computation:
                 values = np.array(batch[name], float)[:, None] if is_scalar(name) else copies[name][:, levels]
                 own.add(places, values, model.get(name))
 
-        means = self._full_means(month, modelled, sources) if modelled and sources.profiles else {}
+        means = (
+            self._time_means(month, averaged_for(modelled), sources) if modelled and sources.profiles else {}
+        )
         moments = {
             name: sums.pop(name).moments(
-                cell_means(means[name][layout.levels], layout.cells) if name in means else None
+                full_mean(name, means, layout.cells, layout.levels) if means and name in modelled else None
             )
             for name in layout.quantities
         }

@@ -85,7 +85,7 @@ class PreparedClimatology:
                 raise UsageError(
                     f"this climatology would read more than {most:,} profiles, which is the limit for one "
                     "request. Narrow the search, or take it in parts with start and end. Zonal means in 5 "
-                    "degree bands, of whole months with no filter but version and kind, are kept and read none"
+                    "degree bands are kept for whole months with no filter but version and kind"
                 )
 
     def _monthly(self) -> Iterator[Period]:

@@ -123,7 +123,7 @@ def write_netcdf(climatology: Climatology, path: Path) -> None:
     models = {model for period in climatology.periods for model in period.sources.models}
     attributes = {
         "Conventions": "CF-1.10",
-        "title": f"Climatology of GNSS radio occultations ({climatology.layout.kind}), by {climatology.period}",
+        "title": f"GNSS radio occultation climatology ({climatology.layout.kind}), by {climatology.period}",
         "versions": " ".join(climatology.citations),
         "references": "\n".join(climatology.citations.values()),
         "query": climatology.query,

@@ -101,31 +101,18 @@ def _on_heights(fields: FieldSet, read: Reader, names: Collection[str]) -> dict[
     return {name: derived(name, sources) for name in names}
 
 
-def _bending(refractivity: Array, dry_pressure: Array) -> Array:
-    """The bending angle of each node's mean atmosphere, with `_HEIGHTS` as impact heights."""
-    # The mean radius of curvature, √(MN), to first order in the flattening.
-    radii = MEAN_RADIUS * (0.99777 + 0.00671 * np.sin(np.radians(_LATITUDE)) ** 2)
-    bending = np.full(refractivity.shape, np.nan)
-    known = np.isfinite(refractivity + dry_pressure) & (_HEIGHTS >= _LOWEST_BENDING / 2)
-    for node in np.flatnonzero(known.sum(axis=1) > 1):
-        own = known[node]
-        column = Levels(_HEIGHTS[own], refractivity[node, own], dry_pressure[node, own])
-        if (found := gridded_reference([(column, 1.0)], radii[node]).get("bending_angle")) is not None:
-            bending[node] = found[::LEVEL_STRIDE]
-    bending[:, _HEIGHTS < _LOWEST_BENDING] = np.nan
-    return bending
+def averaged_for(names: Collection[str]) -> list[str]:
+    """The quantities whose `TimeMean` is needed by `full_mean` for these."""
+    of_bending = {"refractivity", "dry_pressure"} if "bending_angle" in names else set()
+    return sorted(set(names) - {"bending_angle"} | of_bending)
 
 
 class TimeMean:
     """The running mean in time of a model's quantities at `NODES`."""
 
     def __init__(self, names: Collection[str]) -> None:
-        self._names = names
-        averaged = set(names) - {"bending_angle"}
-        if "bending_angle" in names:
-            averaged |= {"refractivity", "dry_pressure"}
-        self._sums = {name: np.zeros((_LATITUDE.size, _HEIGHTS.size)) for name in averaged}
-        self._hours_known = {name: np.zeros((_LATITUDE.size, _HEIGHTS.size), "f4") for name in averaged}
+        self._sums = {name: np.zeros((_LATITUDE.size, _HEIGHTS.size)) for name in names}
+        self._hours_known = {name: np.zeros((_LATITUDE.size, _HEIGHTS.size), "f4") for name in names}
         self._hours = 0.0
 
     def add(self, fields: FieldSet, read: Reader, hours: float) -> None:
@@ -142,10 +129,8 @@ class TimeMean:
             name: self._sums[name] / np.where(hours >= _LEAST_SHARE * self._hours, hours, np.nan)
             for name, hours in self._hours_known.items()
         }
-        if "bending_angle" in self._names:
-            means["bending_angle"] = _bending(means["refractivity"], means["dry_pressure"])
         shape = -1, NODES.bands, NODES.columns
-        return {name: np.ascontiguousarray(means[name].T, "f4").reshape(shape) for name in self._names}
+        return {name: np.ascontiguousarray(mean.T, "f4").reshape(shape) for name, mean in means.items()}
 
 
 def _interpolation(points: Array, nodes: Array, period: float | None = None) -> Array:
@@ -166,3 +151,29 @@ def cell_means(at_nodes: Array, cells: Cells) -> Array:
     columns = by_part.reshape(cells.columns, parts, -1).mean(axis=1).T
     missing = rows @ np.isnan(at_nodes) @ columns
     return np.where(missing > 1e-9, np.nan, rows @ np.nan_to_num(at_nodes) @ columns)
+
+
+def _bending(refractivity: Array, dry_pressure: Array, cells: Cells) -> Array:
+    """The bending angle of each cell's mean atmosphere, with `_HEIGHTS` as impact heights."""
+    # The mean radius of curvature, √(MN), to first order in the flattening.
+    radii = MEAN_RADIUS * (0.99777 + 0.00671 * np.sin(np.radians(centres(cells.latitude_edges))) ** 2)
+    bending = np.full(refractivity.shape, np.nan)
+    known = np.isfinite(refractivity + dry_pressure) & (_HEIGHTS >= _LOWEST_BENDING / 2)[:, None, None]
+    for band, column in np.argwhere(known.sum(axis=0) > 1):
+        own = known[:, band, column]
+        levels = Levels(_HEIGHTS[own], refractivity[own, band, column], dry_pressure[own, band, column])
+        if (found := gridded_reference([(levels, 1.0)], radii[band]).get("bending_angle")) is not None:
+            bending[:, band, column] = found[::LEVEL_STRIDE]
+    bending[_HEIGHTS < _LOWEST_BENDING] = np.nan
+    return bending
+
+
+def full_mean(name: str, at_nodes: Mapping[str, Array], cells: Cells, levels: slice) -> Array:
+    """The model's mean of a quantity over each cell as (level, band, column), from its means in time."""
+    if name != "bending_angle":
+        return cell_means(at_nodes[name][levels], cells)
+    sources = at_nodes["refractivity"], at_nodes["dry_pressure"]
+    # The Abel integral is slow and nearly linear, so it is taken on the coarser of the two grids.
+    if cells.bands * cells.columns > _LATITUDE.size:
+        return cell_means(_bending(*sources, NODES)[levels], cells)
+    return _bending(cell_means(sources[0], cells), cell_means(sources[1], cells), cells)[levels]
