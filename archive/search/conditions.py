@@ -76,6 +76,8 @@ def area_conditions(filters: Filters, place: Any = Product) -> Iterator[Conditio
     if filters.near and filters.radius is not None:
         yield _within(place, *filters.near, filters.radius)
     if corridor := corridor_of(filters):
+        # The circle spares most rows the search among the legs.
+        yield _within(place, *corridor.enclosing_circle)
         yield corridor.condition(place)
 
 

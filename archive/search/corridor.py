@@ -9,7 +9,7 @@ import math
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
 from datetime import datetime
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -59,6 +59,15 @@ def _unit_vector(latitude: float, longitude: float) -> Array:
     return np.array([math.cos(north) * math.cos(east), math.cos(north) * math.sin(east), math.sin(north)])
 
 
+def _place(vector: Array) -> tuple[float, float]:
+    x, y, z = vector
+    return math.degrees(math.atan2(z, math.hypot(x, y))), math.degrees(math.atan2(y, x))
+
+
+def _angle(first: Array, second: Array) -> float:
+    return 2 * math.asin(min(math.dist(first, second) / 2, 1.0))
+
+
 def _leg(start: float, end: float, origin: Array, goal: Array) -> _Leg:
     across = goal - (origin @ goal) * origin
     sine = math.hypot(*across)
@@ -75,6 +84,16 @@ class Corridor:
     radius: float
     window: float
 
+    @cached_property
+    def enclosing_circle(self) -> tuple[float, float, float]:
+        """The latitude, longitude and radius (m) of a circle that holds it all."""
+        centre = self.legs[len(self.legs) // 2].origin
+        farthest = max(
+            _angle(centre, leg.at((leg.start + leg.end) / 2)) + leg.rate * (leg.end - leg.start) / 2
+            for leg in self.legs
+        )
+        return *_place(centre), MEAN_RADIUS * farthest + self.radius + 1
+
     def cells(self, most: int) -> list[int] | None:
         """List the index cells that cover it, or give None if there are more than `most`."""
         cells: set[int] = set()
@@ -83,9 +102,8 @@ class Corridor:
             steps = math.floor(angle / _COVER_STEP) + 1
             reach = self.radius + MEAN_RADIUS * angle / steps / 2 + 1
             for step in range(steps):
-                x, y, z = leg.at(leg.start + (step + 0.5) / steps * (leg.end - leg.start))
-                centre = math.degrees(math.atan2(z, math.hypot(x, y))), math.degrees(math.atan2(y, x))
-                cells.update(cells_of_circle(*centre, reach))
+                centre = leg.at(leg.start + (step + 0.5) / steps * (leg.end - leg.start))
+                cells.update(cells_of_circle(*_place(centre), reach))
                 if len(cells) > most:
                     return None
         return sorted(cells)
@@ -149,8 +167,7 @@ class Corridor:
             if leg.rate:
                 abeam = leg.start + math.atan2(place @ leg.heading, place @ leg.origin) / leg.rate
             for moment in (min(max(abeam, opens), closes), closes):
-                chord = math.dist(place, leg.at(moment))
-                distance = 2 * MEAN_RADIUS * math.asin(min(chord / 2, 1.0))
+                distance = MEAN_RADIUS * _angle(place, leg.at(moment))
                 approaches.append((round(distance, 4), abs(now - moment), now - moment))
         if not approaches:
             return Offset()

@@ -14,14 +14,14 @@ _MOST_LINES_ABOVE_HEADER = 100
 _HEADINGS = {
     "latitude": "lat latitude lats clat",
     "longitude": "lon long lng longitude lons clon",
-    "time": "time isotime datetime timestamp validtime dateandtime dtg epoch utc yyyymmddhh hhmm",
+    "time": "time isotime datetime timestamp validtime dateandtime dtg epoch utc gmt yyyymmddhh hhmm",
     "date": "date yyyymmdd",
     "year": "year yyyy yr",
     "month": "month mon mo",
     "day": "day dd dy",
     "hour": "hour hh hr",
-    "minute": "minute",
-    "second": "second",
+    "minute": "minute min",
+    "second": "second sec",
     "storm": "sid stormid storm stormname trackid",
 }
 _ROLES = {heading: role for role, headings in _HEADINGS.items() for heading in headings.split()}
@@ -31,7 +31,8 @@ _REMARKS = re.compile(
     r"in|deg(rees?)?[nsew]?|decimal|dd|[nsew]|north|south|east|west|wgs|84|0|180|360|utc|gmt|z|iso|8601"
     r"|y{4}|mm|hh|ss"
 )
-HEADER_HELP = "it needs a header line that names the columns time (UTC), latitude and longitude"
+_DATE_ALONE = re.compile(r"\d+[-/.]\d+[-/.]\d+|\d{8}")
+_HEADER_HELP = "it needs a header line that names the columns time (UTC), latitude and longitude"
 
 
 class Point(NamedTuple):
@@ -75,7 +76,7 @@ def _header(lines: list[str]) -> tuple[int, str, list[str]]:
             roles = set(map(_role, headings))
             if {"latitude", "longitude"} <= roles and roles & {"time", "date", "year"}:
                 return number, delimiter, headings
-    raise ValueError(HEADER_HELP)
+    raise ValueError(_HEADER_HELP)
 
 
 def _columns(headings: list[str], line: int) -> dict[str, int]:
@@ -86,10 +87,10 @@ def _columns(headings: list[str], line: int) -> dict[str, int]:
             both = " and ".join(f"'{printable(each, 40)}'" for each in (headings[columns[role]], heading))
             raise ValueError(f"line {line}: the columns {both} both give the {role}; keep one")
     if not columns.keys() & {"time", "date"} and not {"month", "day"} <= columns.keys():
-        raise ValueError(f"line {line}: {HEADER_HELP}")
+        raise ValueError(f"line {line}: {_HEADER_HELP}")
     for index, heading in enumerate(headings):
         # Without it, every point would silently be at midnight.
-        unread = index not in columns.values() and _words(heading)[:1] in (["time"], ["hour"])
+        unread = index not in columns.values() and {"time", "hour"} & set(_words(heading))
         if unread and not columns.keys() & {"time", "hour"}:
             raise ValueError(f"line {line}: give '{printable(heading, 40)}' in UTC, and name it time")
     return columns
@@ -123,6 +124,8 @@ def _time_texts(rows: list[dict[str, str]]) -> list[str]:
     as_hhmm = any(re.fullmatch(r"\d{3,4}", row.get("time", row.get("hour", ""))) for row in rows)
     texts = []
     for row in rows:
+        if "hour" in row and "date" not in row and _DATE_ALONE.fullmatch(row.get("time", "")):
+            row["date"] = row.pop("time")
         date = row.get("date", "")
         if not date and {"year", "month", "day"} <= row.keys():
             date = f"{row['year']}-{row['month']}-{row['day']}"
@@ -151,7 +154,7 @@ def table_points(text: str) -> list[Point]:
         row = {role: cells[index] for role, index in columns.items()}
         if cells == headings:
             continue
-        if not rows and all(re.match(r"\W*deg|\W*°", row[name], re.I) for name in remarks):
+        if not rows and all(row[name] for name in remarks) and not re.search(r"\d", "".join(row.values())):
             # A row of units, as in IBTrACS and ERDDAP.
             remarks = {name: words + _words(row[name]) for name, words in remarks.items()}
             continue

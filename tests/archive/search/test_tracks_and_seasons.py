@@ -183,9 +183,10 @@ def test_a_month_or_year_as_a_date(text, start, end):
         "Date/Time,Lat,Long\n9/13/24 6:00 AM,12°30'N,130W\n9/13/24 6:00 PM,13 S,179.5°E\n".encode("cp1252"),
         b"time,lat,lon (deg W)\n45548.25,12.5,130\n45548.75,-13,-179.5\n45548.75,-13,-179.5\n",
         b"year month day hour lat lon\n2024 9 13 6 12.5 -130\n2024 9 13 18 -13 179.5\n",
+        b"time,hour,lat,lon\n2024-09-13,6,12.5,-130\n2024-09-13,18,-13,179.5\n",
         b"dtg,lat,lon\n2024091306,12.5,-130\n13-Sep-2024 20:00+02:00,-13,179.5\n",
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_track_as_people_save_it(tmp_path, content):
     (tmp_path / "track.csv").write_bytes(content)
