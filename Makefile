@@ -46,6 +46,7 @@ benchmark: $(VENV)/installed-for-tests
 	$(VENV)/bin/python -m tests.benchmarks.busy_site
 	$(VENV)/bin/python -m tests.benchmarks.large_diff
 	$(VENV)/bin/python -m tests.benchmarks.large_download
+	$(VENV)/bin/python -m tests.benchmarks.climatology
 	folder=$$(mktemp -d) && trap 'rm -rf "$$folder"' EXIT && \
 		$(VENV)/bin/python -m tests.benchmarks.growth "$$folder" && \
 		$(VENV)/bin/python -m tests.benchmarks.large_search "$$folder"
