@@ -1,4 +1,4 @@
-"""`occulta demo`, and the first tutorial on the archive that it makes."""
+"""`occulta demo`, and the tutorials that use the archive that it makes."""
 
 import csv
 import json
@@ -57,6 +57,19 @@ def test_the_tutorial_downloads_and_plots_the_profiles_near_its_storm(tutorial):
         assert storm.sizes["profile"] > 3
         assert (distance(25, -130, storm.reference_latitude, storm.reference_longitude) <= 3e6).all()
     assert (tutorial.folder / "storm.png").stat().st_size > 10_000
+
+
+def test_the_storm_composite_works_as_written(demo, tmp_path):
+    text = TUTORIAL.with_name("storm-composite.md").read_text()
+    script = "".join(re.findall("```python\n(.*?)```", text, re.DOTALL))
+    script += "assert (counts.sel(dry_pressure=10_000) > 0).all() and 0 < abs(composite).max() < 15"
+    environment = shell_environment(demo.location) | {"MPLBACKEND": "agg"}
+    result = subprocess.run(
+        ["python"], input=script, cwd=tmp_path, env=environment, capture_output=True, text=True
+    )
+    assert result.returncode == 0, result.stderr
+    assert "track_lag" in result.stdout
+    assert (tmp_path / "composite.png").stat().st_size > 10_000
 
 
 def test_one_day_has_alerts(demo):
