@@ -62,12 +62,14 @@ def kept_months(session: Session, filters: Filters, layout: Layout, months: Sequ
 def kept_statistics(session: Session, layout: Layout, month: Month) -> Period:
     """Read a month that `kept_months` has found in the same snapshot."""
     rows = binary_rows(session, _STATISTICS, [month.owner, layout.kind, month.first, list(layout.quantities)])
+    # Each row of a month has the same sources.
+    _, sources, _ = next(iter(rows.values()))
     moments = {}
     for name, _, numbers in rows.values():
         arrays = unpack(numbers, len(Moments._fields)).reshape(len(Moments._fields), -1, Cells().bands, 1)
         # A copy, so that the levels that are not wanted are freed.
         moments[name] = Moments(*arrays[:, layout.levels_of(name)].copy())
-    return Period(month.first, month.end, Sources(**rows[layout.quantities[0]][1]), moments)
+    return Period(month.first, month.end, Sources(**sources), moments)
 
 
 def _upsert(archive: Archive, table: Any, rows: list[dict[str, Any]]) -> None:

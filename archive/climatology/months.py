@@ -93,7 +93,8 @@ def _model_stamps(session: Session, months: Sequence[date]) -> dict[date, str]:
     reach = timedelta(days=math.ceil(limits.seconds("ecmwf") / 86400))
     day = _day_of(ModelFields.time).label("day")
     span = months[0] - reach, months_later(months[-1], 1) + reach
-    within = ModelFields.time.between(*(datetime.combine(each, time(), UTC) for each in span))
+    first, last = (datetime.combine(each, time(), UTC) for each in span)
+    within = ModelFields.time.between(first, last)
     query = select(day, _ids(ModelFields.id)).where(within, is_usable(ModelFields))
     if not (fields := session.execute(query.group_by(day).order_by(day)).all()):
         return {}

@@ -138,9 +138,9 @@ def sample_columns(fields: FieldSet, read: Reader, tracks: Tracks) -> list[Level
     Levels at which a track is outside the grid are left out. A column with fewer than two left is None.
     """
     sampled = sample_levels(fields, read, tracks)
-    known = np.isfinite(sampled).all(axis=1)
+    known = np.asarray(np.isfinite(sampled).all(axis=1))
     # Near the ground a track that drifts over a slope can meet the levels out of order.
-    in_order = known.all(axis=1) & (np.diff(sampled[:, 0]) > 0).all(axis=1)
+    in_order = np.asarray(known.all(axis=1) & (np.diff(sampled[:, 0]) > 0).all(axis=1))
     columns: list[Levels | None] = []
     for index, latitude in enumerate(tracks.latitude[:, 0].tolist()):
         column = sampled[index] if in_order[index] else sampled[index][:, known[index]]

@@ -93,11 +93,17 @@ def _choice() -> _Choice:
         raise UsageError("variables: this page shows one at a time")
     with prepared_climatology(current_archive(), request, check_size=False) as prepared:
         kind, periods = prepared.computation.layout.kind, prepared.periods
+    # The latest month that is well filled, so that a few stray profiles are not the first thing shown.
+    fullest = max((month.most_profiles for month in prepared.months), default=0)
+    latest = max(
+        (each.first for each in prepared.months if 2 * each.most_profiles >= fullest), default=date.min
+    )
+    usual = max((first for first in periods if first <= latest), default=None)
     quantity, level = _USUAL[kind]
     heights = heights_of(kind)
     nearest = float(heights[np.argmin(np.abs(heights - own.get("level", level)))])
     # The form sends its old period along with new dates, which may exclude it.
-    shown = own["time"] if own.get("time") in periods else max(periods, default=None)
+    shown = own["time"] if own.get("time") in periods else usual
     request = replace(request, variables=request.variables or (quantity,))
     return _Choice(request, kind, own.get("statistic", "mean"), nearest, periods, shown)
 

@@ -194,6 +194,8 @@ def draw(name: str, climatology: Climatology, statistic: str) -> bytes:
     (quantity,) = climatology.layout.quantities
     if not climatology.periods:
         return message("No profile matches in this period.")
+    if name == "anomaly" and len(climatology.periods) == 1:
+        return message(f"Anomalies need profiles in more than one {climatology.period}.")
     if statistic in OF_THE_MODEL and not climatology.corrected:
         return message("This needs model fields, and there are none for this quantity and period.")
     values = np.array([period.moments[quantity].statistic(statistic) for period in climatology.periods])
