@@ -29,8 +29,8 @@ def match_state(session: Session, days: Collection[date], reference: str, limits
     signatures = {day: signature for day, signature in rows if day in days and signature}
     # New data mark their days only when the next collocation begins.
     reach = timedelta(seconds=limits.seconds(reference) + SAME_EVENT_SECONDS)
-    ends = (cast(func.timezone("UTC", at), Date) for at in (Change.start - reach, Change.end + reach))
-    changed = select(*ends).where(Change.reference.in_([reference, "occultation"])).distinct()
+    start, end = (cast(func.timezone("UTC", at), Date) for at in (Change.start - reach, Change.end + reach))
+    changed = select(start, end).where(Change.reference.in_([reference, "occultation"])).distinct()
     spans = session.execute(changed).all()
     pending = [
         day

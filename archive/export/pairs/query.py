@@ -57,7 +57,7 @@ class PairQuery:
 
     def ensure_within(self, matched: MatchLimits) -> None:
         """Refuse a limit that is looser than those of the collocations, since pairs would be missing."""
-        asked = [("max-lag-hours", self.longest, matched.seconds(self.reference), 3600, "h")]
+        asked = [("max-lag-hours", self.longest, matched.seconds(self.reference), 3600.0, "h")]
         if self.reference != "ecmwf":
             asked.append(("max-distance-km", self.farthest, matched.metres(self.reference), 1e3, "km"))
         for name, wanted, most, size, unit in asked:
