@@ -48,7 +48,7 @@ def climatology(output: Path, url: str | None, **options: Any) -> None:
 
     \b
     Example:
-      occulta climatology --version mine --period season --longitude-step 15 -o seasons.nc
+      occulta climatology --version mine --period season -o seasons.nc
     """
     if output.suffix.lower() != ".nc":
         raise UsageError(f"{output}: a climatology is written as netCDF, so the name must end in .nc")

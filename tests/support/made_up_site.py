@@ -135,4 +135,4 @@ def visit(client, address):
     """Read a whole answer, which must be a success."""
     with client.get(address) as response:
         assert response.status_code == 200, (address, response.text[:300])
-        return response.text
+        return response.get_data().decode(errors="replace")
