@@ -9,6 +9,7 @@ import xarray as xr
 
 from archive.retrievals.single_file import only_record, retrieve_file
 from occulta._results import dataset_in, scratch_file
+from processing.atmosphere.geopotential import with_geopotential_height
 from processing.core.errors import OccultaError
 from processing.core.records import ExcessPhase, RawPhase
 from processing.formats.occulta.excess_phase_file import excess_phase_bytes
@@ -47,7 +48,7 @@ def read(path: PathLike, *, occultation: str | None = None) -> xr.Dataset:
     elif isinstance(record, ExcessPhase):
         content = excess_phase_bytes(record, {})
     else:
-        content = profile_bytes(record, {})
+        content = profile_bytes(with_geopotential_height(record), {})
     with scratch_file() as scratch:
         scratch.write_bytes(content)
         return dataset_in(scratch).assign_attrs(input_file=member.name, input_sha256=sha256)

@@ -7,6 +7,7 @@ from pathlib import Path
 from archive.core.output_file import replacing
 from archive.ingest.reader_process import ReaderProcess
 from archive.storage.store import checksum
+from processing.atmosphere.geopotential import with_geopotential_height
 from processing.core.errors import InputError, RetrievalError, UsageError
 from processing.core.records import ExcessPhase, Profile, RawPhase, Record
 from processing.formats.common.containers import Member, Refusal, members
@@ -102,7 +103,8 @@ def retrieve_file(
             profile, used = _moist(profile, recipe, gnss)
     except RetrievalError as error:
         raise RetrievalError(f"{member.location}: {error}") from error
-    content = profile_bytes(profile, provenance(recipe, record, member.name, sha256) | used)
+    attributes = provenance(recipe, record, member.name, sha256) | used
+    content = profile_bytes(with_geopotential_height(profile), attributes)
     with replacing(output) as partial:
         partial.write_bytes(content)
     return profile

@@ -38,6 +38,9 @@ def test_retrieve_follows_its_settings(folder):
     expected = retrieve(read_file(path)[0], recipe).by_altitude["dry_temperature"]
     np.testing.assert_allclose(profile["dry_temperature"], expected, rtol=1e-6)
     assert profile.attrs["quality"] == "good"
+    # Gravity weakens upwards, by 0.5% on average over the lowest 30 km, and varies as much with latitude.
+    level = profile.sel(altitude=30e3, method="nearest")
+    assert 0.992 < level["geopotential_height"] / level["altitude"] < 0.998
 
 
 def test_a_missing_file_is_named(tmp_path):
