@@ -5,7 +5,13 @@ from typing import Any
 
 import click
 
-from archive.cli.common.options import FilteredCommand, filter_options, filter_pairs, url_option
+from archive.cli.common.options import (
+    FilteredCommand,
+    filter_options,
+    filter_pairs,
+    output_file_option,
+    url_option,
+)
 from archive.cli.common.output import say
 from archive.cli.search import NOTHING
 from archive.climatology.options import OPTIONS
@@ -31,14 +37,7 @@ def _report(path: Path) -> None:
 @filter_options(filters=OPTIONS)
 @filter_options(helps={"kind": "profile, moist-profile or electron-density. Default: from the variables."})
 @url_option
-@click.option(
-    "-o",
-    "--output",
-    metavar="OUT.nc",
-    required=True,
-    type=click.Path(path_type=Path, dir_okay=False),
-    help="The file to write.",
-)
+@output_file_option()
 def climatology(output: Path, url: str | None, **options: Any) -> None:
     """Write monthly or seasonal means on a grid.
 

@@ -7,7 +7,14 @@ from typing import Any
 
 import click
 
-from archive.cli.common.options import FilteredCommand, filter_options, filter_pairs, url_option
+from archive.cli.common.options import (
+    FilteredCommand,
+    filter_options,
+    filter_pairs,
+    output_file_option,
+    parts_option,
+    url_option,
+)
 from archive.cli.common.output import say
 from archive.cli.download import Writer, report_caveats, write_parts
 from archive.cli.search import NOTHING
@@ -54,20 +61,8 @@ def _report(path: Path, outcome: Outcome) -> None:
 @filter_options(filters=PAIR_PARAMETERS)
 @filter_options(helps={"kind": "Only profile, whose pairs include its moist profile."})
 @url_option
-@click.option(
-    "--parts",
-    type=click.IntRange(1, 10**15),
-    metavar="N",
-    help="Split the output into numbered files of at most N pairs.",
-)
-@click.option(
-    "-o",
-    "--output",
-    metavar="OUT.nc",
-    required=True,
-    type=click.Path(path_type=Path, dir_okay=False),
-    help="The file to write.",
-)
+@parts_option("pairs")
+@output_file_option()
 def collocations(output: Path, url: str | None, parts: int | None, **options: Any) -> None:
     """Write profiles beside their collocated references.
 

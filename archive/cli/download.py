@@ -15,6 +15,8 @@ from archive.cli.common.options import (
     filter_pairs,
     filters_from,
     limit_option,
+    output_file_option,
+    parts_option,
     sort_option,
     url_option,
 )
@@ -132,20 +134,8 @@ def write_parts(
 @click.option(
     "--format", metavar="NAME", help=f"One of: {', '.join(FORMATS)}. Default: from the extension of OUT."
 )
-@click.option(
-    "--parts",
-    type=click.IntRange(1, 10**15),
-    metavar="N",
-    help="Split the output into numbered files of at most N products.",
-)
-@click.option(
-    "-o",
-    "--output",
-    metavar="OUT.{nc,csv,bufr,tar.gz}",
-    required=True,
-    type=click.Path(path_type=Path, dir_okay=False),
-    help="The file to write.",
-)
+@parts_option("products")
+@output_file_option("OUT.{nc,csv,bufr,tar.gz}")
 def download(
     limit: int | None, output: Path, format: str | None, url: str | None, parts: int | None, **options: Any
 ) -> None:

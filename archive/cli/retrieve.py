@@ -4,20 +4,13 @@ from pathlib import Path
 
 import click
 
-from archive.cli.common.options import recipe_option, set_option
+from archive.cli.common.options import output_file_option, recipe_option, set_option
 from archive.cli.common.output import labelled, say
 
 
 @click.command()
 @click.argument("file", type=click.Path(path_type=Path, readable=False))
-@click.option(
-    "-o",
-    "--output",
-    metavar="OUT.nc",
-    required=True,
-    type=click.Path(path_type=Path, dir_okay=False),
-    help="The netCDF file to write.",
-)
+@output_file_option()
 @recipe_option
 @set_option
 @click.option("--occultation", metavar="ID", help="The occultation to retrieve, if FILE holds several.")

@@ -138,6 +138,20 @@ def filters_from(options: Mapping[str, Any], **defaults: Any) -> Filters:
     return parse_filters(filter_pairs(options), **defaults)
 
 
+def output_file_option(metavar: str = "OUT.nc") -> Decorator:
+    """The required option `--output`, for a command that writes one file."""
+    file = click.Path(path_type=Path, dir_okay=False)
+    return click.option(
+        "-o", "--output", metavar=metavar, required=True, type=file, help="The file to write."
+    )
+
+
+def parts_option(things: str) -> Decorator:
+    """The option `--parts`, for a download of these things."""
+    help = f"Split the output into numbered files of at most N {things}."
+    return click.option("--parts", type=click.IntRange(1, 10**15), metavar="N", help=help)
+
+
 def output_folder_option(help: str) -> Decorator:
     """The required option `--output` of a command that writes several files."""
     folder = click.Path(path_type=Path, file_okay=False)

@@ -45,7 +45,7 @@ def test_every_address_in_every_answer_is_the_public_one(behind_proxy):
         client.get(address).close()
     for address in (*addresses(behind_proxy), "/nowhere"):
         with client.get(address, headers=FORWARDED) as response:
-            text = html.unescape(response.text)
+            text = html.unescape(response.data.decode(errors="replace"))
             assert response.status_code == (404 if address == "/nowhere" else 200), address
             assert "localhost" not in text + str(response.headers), address
             found = re.findall(r"""(?:href|src|action|data-[\w-]+)=["'](/[^"']*)""", text)
