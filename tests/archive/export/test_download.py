@@ -19,10 +19,11 @@ from archive.search import results
 from archive.search.filters import Filters
 from archive.search.order import Order
 from processing.core.errors import OccultaError, UsageError
+from processing.core.records import Column
 from processing.core.subset import Subset
 from processing.formats import read_file
 from processing.retrieval import retrieve
-from tests.support.samples import simulated, write_profiles
+from tests.support.samples import made_up_profile, simulated, write_profiles
 from tests.support.versions import release
 
 
@@ -217,3 +218,13 @@ def test_bending_angle_alone_is_left_out_of_atmprf_and_kept_in_bufr(archive, tmp
 
 def test_text_stays_text_in_a_spreadsheet():
     assert [cell(value) for value in ("=1+1", "@x", "plain", -1.5)] == ["'=1+1", "'@x", "plain", -1.5]
+
+
+def test_a_csv_puts_a_profile_without_tangent_points_at_its_occultation_point(archive, tmp_path):
+    profile = made_up_profile(latitude=12.5, longitude=-40.0)
+    levels = profile.by_altitude
+    untracked = Column(levels.coordinate, {"refractivity": levels["refractivity"]})
+    ingest(archive, write_profiles(tmp_path / "in", replace(profile, by_altitude=untracked, by_impact=None)))
+    download(archive, Filters(), tmp_path / "all.csv", DownloadOptions())
+    rows = csv.DictReader((tmp_path / "all.csv").read_text().splitlines())
+    assert {(row["latitude"], row["longitude"]) for row in rows} == {("12.5", "-40")}
