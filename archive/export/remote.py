@@ -31,7 +31,6 @@ APPENDED_CHECKSUM = {"Occulta-Checksum": "appended"}
 _CHECKSUM_DIGITS = 64
 _PAGE = 1000
 _BLOCK = 64 * 1024
-_LONGEST_NOTE = 1000
 _LARGEST_ANSWER = 32 * 1024**2
 # Seconds. A server of an earlier release says nothing until a download is whole.
 _TIMEOUT = 900
